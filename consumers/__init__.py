@@ -1,0 +1,1 @@
+"""The Faust agents: a batch of events in, one transaction out."""

@@ -1,0 +1,1 @@
+"""Pepstream's core: the science, the tables and the log."""

@@ -1,0 +1,1 @@
+"""Digestion, masses, hashes and lowest common ancestors, on arrays and without I/O."""

@@ -1,0 +1,1 @@
+"""The SQL, behind functions named for the job."""

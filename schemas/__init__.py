@@ -1,0 +1,1 @@
+"""The shapes that cross a boundary: events, replies and tables."""

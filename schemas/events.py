@@ -1,0 +1,198 @@
+"""The events of the log, as JSON. docs/events.md describes them for other programs."""
+
+import datetime
+import re
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+import xxhash
+from msgspec import Meta, Struct
+
+from schemas.protein import MAX_ACCESSION_LENGTH, Protein
+from schemas.settings import Settings
+from schemas.taxonomy import TAXA_PER_BLOCK, TaxonRows, UserTaxon
+
+EVENT_VERSION = 1
+MAX_EVENT_BYTES = 16 * 2**20
+
+Topic = Literal["proteins", "taxonomy", "catalog", "dead-letters"]
+INPUT_TOPICS: tuple[Topic, ...] = ("proteins", "taxonomy", "catalog")
+
+DEFAULT_SOURCE = "default"
+TAXONOMY_SOURCE = "ncbi-taxonomy"
+"""The source under which taxdumps are listed among the releases."""
+SOURCE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+SETTINGS_KEY = b"settings"
+
+Token = Annotated[str, Meta(pattern=r"^[0-9a-f]{32}\Z")]
+Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+
+
+class Event(Struct, frozen=True, kw_only=True, tag_field="type", gc=False):
+    version: int = EVENT_VERSION
+
+
+class ProteinPut(Event, frozen=True, tag="protein"):
+    """The key's source holds this entry. `digest` is the XXH3-128 of the bytes of `protein`."""
+
+    digest: str
+    protein: msgspec.Raw
+
+
+class ProteinDeleted(Event, frozen=True, tag="protein-deleted"):
+    """The key's source no longer holds the entry.
+
+    It is an event and not a tombstone, because Kafka forgets tombstones: a database restored from an old
+    backup would miss the deletion without knowing.
+    """
+
+
+class TaxonomyBlock(Event, frozen=True, tag="taxonomy-block"):
+    """A part of one taxdump."""
+
+    dump: Token
+    rows: TaxonRows
+
+
+class TaxonomyEnd(Event, frozen=True, tag="taxonomy-end"):
+    """All blocks of the dump have been published, so it replaces the tree."""
+
+    dump: Token
+    blocks: list[int]
+    label: str
+    published_at: datetime.datetime
+
+
+class UserTaxonPut(Event, frozen=True, tag="user-taxon"):
+    taxon: UserTaxon
+
+
+class SettingsPut(Event, frozen=True, tag="settings"):
+    """The settings with which an empty database replays this log. `log_id` tells one log from another."""
+
+    log_id: Token
+    settings: Settings
+
+
+class ReleasePut(Event, frozen=True, tag="release"):
+    """A source has reached this release once each partition of the protein topic is applied up to `ends`."""
+
+    id: Token
+    source: str
+    label: str
+    published_at: datetime.datetime
+    ends: list[Count]
+    added: Count
+    changed: Count
+    deleted: Count
+    unchanged: Count
+
+
+class DeadLetter(Event, frozen=True, tag="dead-letter"):
+    """An event that could not be decoded. A value too long to fit is cut; the original stays in its topic."""
+
+    topic: str
+    partition: int
+    offset: int
+    cause: str
+    key: bytes | None
+    value: bytes | None
+
+
+class UndecodableEventError(ValueError):
+    """No retry can apply this event."""
+
+
+class Copy(Struct, frozen=True, gc=False):
+    """One source's copy of an entry."""
+
+    source: str
+    digest: bytes
+    protein: Protein
+
+
+encode = msgspec.json.Encoder().encode
+DELETION = encode(ProteinDeleted())
+
+_protein = msgspec.json.Decoder(Protein)
+_protein_event: msgspec.json.Decoder[ProteinPut | ProteinDeleted] = msgspec.json.Decoder(
+    ProteinPut | ProteinDeleted
+)
+_taxonomy_event: msgspec.json.Decoder[TaxonomyBlock | TaxonomyEnd | UserTaxonPut] = msgspec.json.Decoder(
+    TaxonomyBlock | TaxonomyEnd | UserTaxonPut
+)
+_catalog_event: msgspec.json.Decoder[SettingsPut | ReleasePut] = msgspec.json.Decoder(
+    SettingsPut | ReleasePut
+)
+_PROTEIN_KEY = re.compile(rf"({SOURCE_NAME.pattern})/([^\x00]{{1,{MAX_ACCESSION_LENGTH}}})")
+_ESCAPED_NUL = re.compile(rb"(?<!\\)(?:\\\\)*\\u0000")
+_RESIDUES = bytes(range(ord("A"), ord("Z") + 1))
+_T = TypeVar("_T")
+
+
+def protein_key(source: str, accession: str) -> bytes:
+    return f"{source}/{accession}".encode()
+
+
+def taxonomy_key(dump: str, block: int | Literal["end"]) -> bytes:
+    return f"dump/{dump}/{block}".encode()
+
+
+def encode_protein(protein: Protein) -> tuple[bytes, bytes]:
+    """The digest of an entry, and its event."""
+    content = encode(protein)
+    digest = xxhash.xxh3_128_digest(content)
+    return digest, encode(ProteinPut(digest=digest.hex(), protein=msgspec.Raw(content)))
+
+
+def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, str, Copy | None]:
+    """Source, accession and the new copy, which is None for a deletion."""
+    named = _PROTEIN_KEY.fullmatch((key or b"").decode(errors="replace"))
+    if not named:
+        raise UndecodableEventError("its key is not SOURCE/ACCESSION")
+    source, accession = named.groups()
+    if value is None or isinstance(event := _decode(_protein_event, value), ProteinDeleted):
+        return source, accession, None
+    digest = xxhash.xxh3_128_digest(memoryview(event.protein))
+    if digest.hex() != event.digest:
+        raise UndecodableEventError("its digest does not match its content")
+    protein = _decode(_protein, event.protein)
+    if protein.accession != accession:
+        raise UndecodableEventError("its key names another accession than its content")
+    if protein.sequence.encode().translate(None, _RESIDUES):
+        raise UndecodableEventError("its sequence holds other characters than A to Z")
+    if protein.taxon_id == 0:
+        raise UndecodableEventError("0 is not a taxon")
+    return source, accession, Copy(source, digest, protein)
+
+
+def decode_taxonomy_event(value: bytes) -> TaxonomyBlock | TaxonomyEnd | UserTaxonPut:
+    event = _decode(_taxonomy_event, value)
+    if isinstance(event, TaxonomyBlock):
+        rows = event.rows
+        ids = [row[0] for row in rows.nodes] + [row[0] for row in rows.merged]
+        if len(set(ids)) < len(ids):
+            raise UndecodableEventError("it holds a taxon twice")
+        ids += [row[0] for row in rows.other_names]
+        if ids and not min(ids) // TAXA_PER_BLOCK == rows.block == max(ids) // TAXA_PER_BLOCK:
+            raise UndecodableEventError("it holds a taxon of another block")
+    return event
+
+
+def decode_catalog_event(value: bytes) -> SettingsPut | ReleasePut:
+    return _decode(_catalog_event, value)
+
+
+def _decode(decoder: "msgspec.json.Decoder[_T]", value: Any) -> _T:
+    if isinstance(value, bytes) and b"\\u0000" in value and _ESCAPED_NUL.search(value):
+        raise UndecodableEventError("it holds a NUL character, which PostgreSQL cannot store")
+    try:
+        decoded = decoder.decode(value)
+    except (ValueError, RecursionError) as error:
+        raise UndecodableEventError(str(error)) from error
+    if isinstance(decoded, Event) and decoded.version != EVENT_VERSION:
+        raise UndecodableEventError(
+            f"it has version {decoded.version} and this Pepstream reads version {EVENT_VERSION}; "
+            "upgrade, then run `pepstream rebuild`"
+        )
+    return decoded
