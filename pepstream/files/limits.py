@@ -1,0 +1,18 @@
+"""Bounds on what a file may make us hold or do. Each lies far above anything real."""
+
+CHUNK_BYTES = 2**18
+HEAD_LENGTH = 2**16
+"""How much of a file is looked at to tell what it is."""
+
+MAX_LINE_LENGTH = 16 * 2**20
+MAX_COLUMNS = 100_000
+MAX_LINES_IN_A_CELL = 100
+
+MAX_EXPANSION = 250
+"""Unpacked bytes for each packed byte. Protein files and taxdumps reach about 10."""
+FREE_EXPANSION_BYTES = 32 * 2**20
+"""A small file may be as repetitive as it likes."""
+MAX_LAYERS = 4
+MAX_DECOMPRESSOR_BYTES = 2**28
+MAX_MEMBER_HEADER_BYTES = 2**20
+MAX_MEMBERS = 1000

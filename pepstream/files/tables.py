@@ -1,0 +1,194 @@
+"""Tables and lists, as spreadsheets save them and people type them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple, TextIO
+
+from pepstream.files.cells import safe_cell
+from pepstream.files.decoding import Text
+from pepstream.files.limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES_IN_A_CELL
+from pepstream.files.opening import open_text
+from pepstream.files.streams import quoted
+from schemas.errors import InputError
+
+Columns = Mapping[str, Sequence[str]]
+"""Each wanted column, with the headings that it may have, the best first. Its own name counts last.
+
+Headings are compared by their letters and digits alone, whatever their case.
+"""
+
+_SEPARATORS = "\t;,|"
+_ROWS_SEARCHED = 50
+_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[\t;,]*\n', re.IGNORECASE)
+_QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(" *)?')
+_INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060])
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Trimmed and unquoted. Under a header there are exactly as many as it has."""
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    separator: str
+    header: Row | None
+    """None if no row names the required columns: `rows` then starts at the top of the file."""
+    columns: dict[str, int]
+    """The position of each wanted column that the header has."""
+    rows: Iterator[Row]
+    """Without empty rows, `#` comments, repeats of the header and whatever stands above it."""
+
+    def cell(self, row: Row, column: str) -> str:
+        """Empty if the table lacks the column."""
+        return row.cells[self.columns[column]] if column in self.columns else ""
+
+
+@contextmanager
+def open_table(
+    path: str,
+    columns: Columns,
+    required: Collection[str] = (),
+    *,
+    encoding: str | None = None,
+    progress: bool = False,
+) -> Iterator[Table]:
+    """Opens a table in any compression and encoding. `-` is standard input."""
+    with open_text(path, encoding=encoding, progress=progress) as text:
+        yield read_table(text, columns, required)
+
+
+def read_table(text: Text, columns: Columns, required: Collection[str] = ()) -> Table:
+    """The header is the row near the top that names all `required` columns, and most of the others."""
+    hint = _SEPARATOR_HINT.match(text.head)
+    samples = {separator: _sample(text, separator) for separator in (hint[1] if hint else _SEPARATORS)}
+    headings = {column: [_key(h) for h in (*names, column)] for column, names in columns.items()}
+    candidates = [
+        (separator, row, found)
+        for separator, sample in samples.items()
+        for row in sample
+        if (found := _positions(row, headings)) and all(column in found for column in required)
+    ]
+    if not candidates:
+        separator = max(samples, key=lambda separator: _regularity(samples[separator]))
+        rows = _rows(text.name, text.lines(), separator)
+        data = (row for row in rows if not _is_comment(row) and not (hint and row.line == 1))
+        return Table(text.name, separator, None, {}, data)
+    separator, first, found = max(candidates, key=lambda c: (len(c[2]), sum(map(bool, c[1].cells))))
+    rows = _rows(text.name, text.lines(), separator)
+    # The sample may hold only the beginning of a very wide header.
+    header = next(row for row in rows if row.line == first.line)
+    keys = Counter(map(_key, header.cells))
+    for position in found.values():
+        if keys[_key(header.cells[position])] > 1:
+            cause = f"two columns are headed {quoted(header.cells[position])}; rename or remove one"
+            raise InputError(text.name, cause, header.line)
+    return Table(text.name, separator, header, found, _under(header, rows, text.name))
+
+
+def row_writer(file: TextIO, separator: str = "\t") -> Callable[[Iterable[object]], None]:
+    """A function that writes one row, quoted where need be and safe to open in a spreadsheet."""
+    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
+
+    def write(cells: Iterable[object]) -> None:
+        # Before Python 3.13, csv leaves a carriage return unquoted, and it would start a new row.
+        writer.writerow("" if cell is None else safe_cell(str(cell).replace("\r", "\n")) for cell in cells)
+
+    return write
+
+
+def _key(heading: str) -> str:
+    return "".join(filter(str.isalnum, heading.casefold()))
+
+
+def _positions(row: Row, headings: Mapping[str, list[str]]) -> dict[str, int]:
+    keys = [_key(cell) for cell in row.cells]
+    found = {column: [keys.index(n) for n in names if n in keys] for column, names in headings.items()}
+    return {column: positions[0] for column, positions in found.items() if positions}
+
+
+def _sample(text: Text, separator: str) -> list[Row]:
+    sample: list[Row] = []
+    # A fault that is real, and not due to a wrong separator, is reported when the rows are read.
+    with suppress(InputError):
+        sample.extend(islice(_rows(text.name, text.head.split("\n"), separator), _ROWS_SEARCHED))
+    return sample
+
+
+def _regularity(sample: list[Row]) -> tuple[bool, int]:
+    """Prefers a separator that splits most rows; among those a tab, which text rarely holds by chance."""
+    rows = [row for row in sample if not _is_comment(row)]
+    split = sum(len(row.cells) > 1 for row in rows)
+    return 2 * split > len(rows), split
+
+
+def _is_comment(row: Row) -> bool:
+    first = row.cells[0]
+    return first.startswith("#") and (first.startswith(("# ", "##")) or not any(row.cells[1:]))
+
+
+def _under(header: Row, rows: Iterator[Row], name: str) -> Iterator[Row]:
+    width = len(header.cells)
+    for row in rows:
+        if _is_comment(row):
+            continue
+        if len(row.cells) != width:
+            if any(row.cells[width:]):
+                raise InputError(
+                    name,
+                    f"the row has {len(row.cells)} cells and the header has {width}; "
+                    "put quotes around a cell that holds the separator, or add the missing heading",
+                    row.line,
+                )
+            row = Row(row.line, row.cells[:width] + [""] * (width - len(row.cells)))
+        if row.cells != header.cells:
+            yield row
+
+
+def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        try:
+            if '"' in line:
+                cells = _split_quoted(line, separator, numbered)
+            else:
+                cells = line.split(separator, MAX_COLUMNS)
+            if len(cells) > MAX_COLUMNS:
+                raise ValueError(f"the row has over {MAX_COLUMNS:,} cells; check that it is the right file")
+            if any("\0" in cell for cell in cells):
+                raise ValueError("it holds binary data, not text; save the table as CSV or TSV")
+        except ValueError as error:
+            raise InputError(name, str(error), number) from error
+        cells = [(cell if cell.isascii() else cell.translate(_INVISIBLE)).strip() for cell in cells]
+        if any(cells):
+            yield Row(number, cells)
+
+
+def _split_quoted(line: str, separator: str, following: Iterator[tuple[int, str]]) -> list[str]:
+    """Unlike csv, keeps quotes that do not enclose a whole cell, and refuses one that is never closed."""
+    cells: list[str] = []
+    start = joined = 0
+    while start <= len(line) and len(cells) <= MAX_COLUMNS:
+        cell = _QUOTED.match(line, start)
+        if cell and cell[2] and line[cell.end() : cell.end() + 1] in ("", separator):
+            cells.append(cell[1].replace('""', '"'))
+            start = cell.end() + 1
+        elif cell and (not cell[2] or "\n" in cell[1]):
+            joined += 1
+            more = next(following, None)
+            if cell[2] or not more or joined > MAX_LINES_IN_A_CELL or len(line) > MAX_LINE_LENGTH:
+                raise ValueError("a cell opens a quote that is not closed; close it or remove it")
+            line += "\n" + more[1]
+        else:
+            end = line.find(separator, start)
+            end = len(line) if end < 0 else end
+            cells.append(line[start:end])
+            start = end + 1
+    return cells
