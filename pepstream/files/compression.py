@@ -41,7 +41,7 @@ class _ZstdDecompressor:
         return bytes(self._frame.unused_data) + self._input
 
 
-def _gzip() -> tuple[Any, type[Exception]]:
+def _gzip() -> tuple[Any, Any]:
     from isal import igzip_lib
 
     return igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError

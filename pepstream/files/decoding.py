@@ -55,7 +55,7 @@ class _UnreadableError(Exception):
 
 
 def decode(stream: Stream, encoding: str | None = None) -> Text:
-    """What the file marks wins over `encoding`. Without either: UTF-8, or else Windows-1252 with a warning."""
+    """A byte-order mark wins over `encoding`. Without either: UTF-8, else Windows-1252 with a warning."""
     head = stream.peek(1024)
     encoding = _marked_encoding(head) or encoding or _declared_encoding(head)
     if encoding is None:
@@ -167,4 +167,10 @@ def _whole_lines(name: str, pieces: Iterator[str]) -> Iterator[str]:
 
 
 def count_lines(text: str) -> int:
-    return text.count("\n")
+    """The number of line feeds."""
+    if len(text) < HEAD_LENGTH:
+        return text.count("\n")
+    # Several times faster than str.count, and only a long file pays for the import.
+    import numpy as np
+
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))

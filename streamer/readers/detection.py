@@ -24,7 +24,6 @@ from streamer.inputs import (
 from streamer.readers.deletions import is_deletion_list, read_deletions
 from streamer.readers.entries import UNIPROT_ACCESSION
 from streamer.readers.fasta import read_fasta
-from streamer.readers.uniprot_text import read_uniprot_text
 from streamer.readers.user_taxa import read_user_taxa, taxa_table
 
 ProteinReader = Callable[[Text, ReadOptions], Iterator[Entry | Rejection]]
@@ -32,7 +31,7 @@ ProteinReader = Callable[[Text, ReadOptions], Iterator[Entry | Rejection]]
 _COMMENTS = re.compile(r"(?:\s*+[;#].*+)*+\s*+")
 _TAXDUMP_FILE = re.compile(r".*\.dmp(\.\w+)?|gc\.prt|readme.*", re.IGNORECASE)
 _MISTAKES = {
-    r"(?s)(<\?xml.*?>\s*)?(<!--.*?-->\s*)?<(?i:!doctype html|html|head|body|h1|title)": (
+    r"(?s)(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)?<(?i:!doctype html|html|head|body|h1|title)": (
         "it is an HTML page, probably the error page of a failed download; download the file again"
     ),
     r"[{\[]\s*[\"{]": "it is JSON; download the entries as text, XML or FASTA",
@@ -103,5 +102,11 @@ def _protein_reader(start: str) -> ProteinReader | None:
     if start.startswith(">"):
         return read_fasta
     if re.match(r"ID   \S+ +\S.*(?:\n[A-Z*]{2}   |AA\.|\n?\Z)|ID   .*\nAC   ", start):
+        from streamer.readers.uniprot_text import read_uniprot_text
+
         return read_uniprot_text
+    if start.startswith("<") and re.search(r"<(?:\w+:)?(?:uniprot|entry)[\s>]|<!DOCTYPE", start):
+        from streamer.readers.uniprot_xml import read_uniprot_xml
+
+        return read_uniprot_xml
     return None

@@ -2,10 +2,10 @@
 
 import string
 from collections.abc import Iterator
+from functools import lru_cache
 
 from msgspec.structs import replace
 
-from pepstream.files.decoding import Text, count_lines
 from pepstream.files.streams import printable, quoted
 from schemas.errors import InputError
 from schemas.events import MAX_EVENT_BYTES, encode
@@ -22,8 +22,9 @@ from streamer.inputs import Entry, ReadOptions
 MAX_ENTRY_LENGTH = 32 * 2**20
 """Characters of one record in its file. Titin's text entry has under a million."""
 UNIPROT_ACCESSION = r"(?:[OPQ][0-9][A-Z0-9]{3}[0-9]|[A-NR-Z][0-9](?:[A-Z][A-Z0-9]{2}[0-9]){1,2})"
+MAX_CONTENT_BYTES = MAX_EVENT_BYTES - 1024
+"""What an event can carry beside its own fields."""
 
-_ENVELOPE_BYTES = 1024
 _SURELY_FITS = MAX_EVENT_BYTES // 32
 """A record this short cannot outgrow an event, however much of it JSON escapes or repeats."""
 _IGNORED = (string.whitespace + string.digits).encode()
@@ -36,30 +37,32 @@ class BrokenEntryError(Exception):
     """This record cannot be published; the rest of the file can."""
 
 
-def records_of(text: Text, boundary: str) -> Iterator[list[str]]:
-    """Lists of what lies between the `boundary`s, which start with a line feed.
+class EntryTooLongError(Exception):
+    """The record after the last one handed out has no end in sight. The reader knows its line."""
+
+
+def records_of(blocks: Iterator[str], boundary: str) -> Iterator[str]:
+    """What lies between the `boundary`s, which start with a line feed.
 
     The text is read as if a line feed came before it, so the first piece starts on line 0.
     """
-    line = 0
     unfinished: list[str] = []
     length = 0
     held = "\n"
-    for block in text.blocks:
+    for block in blocks:
         # The last line feed is held back, since a boundary may start with it.
         block, held = (held + block[:-1], "\n") if block.endswith("\n") else (held + block, "")
         pieces = block.split(boundary)
         unfinished.append(pieces[0])
         length += len(pieces[0])
         if length > MAX_ENTRY_LENGTH:
-            raise too_long(text.name, max(line - sum(map(count_lines, unfinished[:-1])), 1))
-        line += count_lines(block)
+            raise EntryTooLongError
         if len(pieces) > 1:
             pieces[0] = "".join(unfinished)
             unfinished = [pieces.pop()]
             length = len(unfinished[0])
-            yield pieces
-    yield ["".join([*unfinished, held])]
+            yield from pieces
+    yield "".join([*unfinished, held])
 
 
 def too_long(name: str, line: int) -> InputError:
@@ -91,6 +94,7 @@ def check_length(sequence: str, stated: str) -> None:
         )
 
 
+@lru_cache(maxsize=256)
 def taxon_id(digits: str | None) -> int:
     """Zero is what contaminant lists write for no taxon."""
     if not digits:
@@ -106,7 +110,8 @@ def checked_entry(
     """Refuses what the log would not accept. A short, clean `record` spares the costly checks."""
     if len(protein.sequence) > MAX_SEQUENCE_LENGTH:
         raise BrokenEntryError(f"its sequence is over {MAX_SEQUENCE_LENGTH:,} residues long; split it")
-    if not is_accession(protein.accession) or not all(map(is_accession, protein.secondary_accessions)):
+    secondary = protein.secondary_accessions
+    if not is_accession(protein.accession) or (secondary and not all(map(is_accession, secondary))):
         raise BrokenEntryError(
             f"its id must be 1 to {MAX_ACCESSION_LENGTH} printable characters; shorten or correct it"
         )
@@ -117,7 +122,7 @@ def checked_entry(
     if record is not None and "\0" in record:
         raise BrokenEntryError("it holds a NUL character, so the file may be damaged; remove the character")
     may_be_large = record is None or len(record) > _SURELY_FITS
-    if may_be_large and len(encode(protein)) > MAX_EVENT_BYTES - _ENVELOPE_BYTES:
+    if may_be_large and len(encode(protein)) > MAX_CONTENT_BYTES:
         raise BrokenEntryError(f"it takes over {MAX_EVENT_BYTES // 2**20} MiB; shorten its annotations")
     if protein.taxon_id != NO_TAXON:
         return Entry(protein, line)

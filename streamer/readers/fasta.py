@@ -9,17 +9,20 @@ from schemas.protein import Protein, Rejection
 from streamer.inputs import Entry, ReadOptions
 from streamer.readers.entries import (
     BrokenEntryError,
+    EntryTooLongError,
     checked_entry,
     records_of,
     rejection,
     residues,
     taxon_id,
+    too_long,
 )
 from streamer.readers.fasta_headers import parse_header
 
 _COMMENT = re.compile(r"^[ \t]*[;#].*", re.MULTILINE)
 _NOT_SEQUENCE = re.compile(r"^[ \t]*[>;#].*|[^A-Za-z\n]+", re.MULTILINE)
 _LATE_HEADER = re.compile(r"\n[^;#>\n]*+>")
+_CAPITAL_OR_MARK = bytes(byte if ord("A") <= byte <= ord("Z") else ord("?") for byte in range(256))
 _BASES = "ACGTUN"
 _FEWEST_BASES_IN_A_FILE = 12
 _FEWEST_BASES_IN_A_RECORD = 60
@@ -33,15 +36,25 @@ def read_fasta(text: Text, options: ReadOptions) -> Iterator[Entry | Rejection]:
 
 
 def _entries(text: Text, options: ReadOptions) -> Iterator[Entry | Rejection]:
-    line = 0
+    line = last_line = 0
     record = ""
-    for records in records_of(text, "\n>"):
-        for record in records:
-            if line and ">" not in record:
-                yield _entry(text.name, line, record, options)
+    try:
+        for record in records_of(text.blocks, "\n>"):
+            title, has_body, body = record.partition("\n")
+            letters = body.encode().translate(_CAPITAL_OR_MARK, b"\n").decode()
+            if line and letters and "?" not in letters:
+                # The usual record: nothing to clean, and what was taken out tells its number of lines.
+                yield _entry(text.name, line, title, letters, True, options)
+                breaks = len(body) - len(letters)
             else:
-                yield from (_entry(text.name, at, part, options) for at, part in _parts(line, record) if at)
-            last_line, line = line, line + record.count("\n") + 1
+                for start, part in _parts(line, record):
+                    title, _, rest = part.partition("\n")
+                    if start:
+                        yield _entry(text.name, start, title, rest, False, options)
+                breaks = body.count("\n")
+            last_line, line = line, line + len(has_body) + breaks + 1
+    except EntryTooLongError:
+        raise too_long(text.name, max(line, 1)) from None
     if last_line and "\n" not in record:
         cause = "the file ends inside a header, so it is cut short; download or copy it again"
         raise InputError(text.name, cause, last_line)
@@ -57,13 +70,14 @@ def _parts(line: int, record: str) -> Iterator[tuple[int, str]]:
     yield line, record[start:]
 
 
-def _entry(name: str, line: int, record: str, options: ReadOptions) -> Entry | Rejection:
-    title, _, body = record.partition("\n")
+def _entry(
+    name: str, line: int, title: str, body: str, is_clean: bool, options: ReadOptions
+) -> Entry | Rejection:
     header = parse_header(title)
     try:
         if not header.accession:
             raise BrokenEntryError("its header is empty; put an id after the >")
-        sequence = residues(_COMMENT.sub("", body) if ";" in body or "#" in body else body)
+        sequence = body if is_clean else residues(_COMMENT.sub("", body))
         if (
             not sequence[:_FEWEST_BASES_IN_A_RECORD].strip(_BASES)
             and len(sequence) >= _FEWEST_BASES_IN_A_RECORD
@@ -80,7 +94,7 @@ def _entry(name: str, line: int, record: str, options: ReadOptions) -> Entry | R
             header.name,
             genes=(header.gene,) if header.gene else (),
         )
-        return checked_entry(protein, line, header.organism, options, record)
+        return checked_entry(protein, line, header.organism, options, title)
     except BrokenEntryError as error:
         return rejection(name, line, error, header.accession, f">{title[:200]}")
 

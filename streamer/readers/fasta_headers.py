@@ -17,8 +17,8 @@ _DECOY_ENTRY_NAME = re.compile(
 )
 _UNIPROT_ID = re.compile(r"(sp|tr)\|([^|\s]+)\|(\S*)")
 _AS_UNIPROT_WRITES_IT = re.compile(
-    r"(sp|tr)\|([A-Z][0-9][A-Z0-9-]++)\|([A-Z0-9]++_[A-Z0-9]++) ([^=\t\x01]*) OS=([^=]*) OX=([0-9]++)"
-    r"(?: GN=([^=\s]++))?(?: PE=[0-9])?(?: SV=[0-9]++)?"
+    r"(?:(sp|tr)\|([A-Z][0-9][A-Z0-9]++(?:-[0-9]++)?)\|([A-Z0-9]++_(?!DECOY)[A-Z0-9]{1,5}+)|([\w.]++))"
+    r" ([^=]*) OS=([^=]*) OX=([0-9]++)(?: GN=([^=\s]++))?(?: PE=[0-9])?(?: SV=[0-9]++)?"
 )
 _FIELD = re.compile(r"(?:^|\s)\\?(OS|OX|GN|PE|SV|Tax|TaxID|Tax_Id|NcbiTaxId|RepID|n(?==\d+ Tax=))=")
 _TAXON_FIELDS = ("OX", "TaxID", "Tax_Id", "NcbiTaxId")
@@ -44,9 +44,12 @@ class Header(Struct, gc=False):
 
 def parse_header(line: str) -> Header:
     """`line` comes without its `>`. Any text is a header, though its accession may be empty."""
-    if usual := _AS_UNIPROT_WRITES_IT.fullmatch(line):
-        section, accession, entry_name, name, organism, taxon, gene = usual.groups()
-        return Header(accession, section == "sp", entry_name, name.strip(), organism, taxon, gene)
+    if (usual := _AS_UNIPROT_WRITES_IT.fullmatch(line)) and line.isprintable():
+        section, accession, entry_name, other_id, name, organism, taxon, gene = usual.groups()
+        if section:
+            return Header(accession, section == "sp", entry_name, name.strip(), organism, taxon, gene)
+        if other_id and not _DECOY_PREFIX.match(line):
+            return Header(other_id, None, "", name.strip(), organism, taxon, gene, _is_marked(other_id))
     # NCBI's nr joins the headers of identical sequences with Control-A.
     line = line.partition("\x01")[0].strip()
     prefix = decoy[0] if (decoy := _DECOY_PREFIX.match(line)) else ""

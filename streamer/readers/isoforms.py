@@ -28,11 +28,18 @@ class Splicing:
     isoforms: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
     """Name and variant ids by accession, without the displayed, external and undescribed isoforms."""
     variants: dict[str, Variant] = field(default_factory=dict)
-    domains: dict[str, tuple[Domain, ...]] = field(default_factory=dict)
+    domains: dict[str, list[Domain]] = field(default_factory=dict)
     """Those that are given on an isoform, by its accession."""
 
 
-def isoform_entries(file: str, entry: Entry, splicing: Splicing) -> Iterator[Entry | Rejection]:
+def isoform_entries(file: str, entry: Entry | Rejection, splicing: Splicing) -> Iterator[Entry | Rejection]:
+    """A rejected entry's isoforms are rejected by name, so that a complete release does not delete them."""
+    if isinstance(entry, Rejection):
+        cause = "the entry of this isoform was rejected; correct that entry"
+        yield from (
+            rejection(file, entry.line, cause, isoform, entry.excerpt) for isoform in splicing.isoforms
+        )
+        return
     canonical = entry.protein
     for count, (accession, (name, variant_ids)) in enumerate(splicing.isoforms.items()):
         try:
@@ -47,7 +54,7 @@ def isoform_entries(file: str, entry: Entry, splicing: Splicing) -> Iterator[Ent
                 name=f"Isoform {name or accession.rpartition('-')[2]} of {canonical.name}",
                 component_name="",
                 secondary_accessions=(),
-                domains=splicing.domains.get(accession, ()),
+                domains=tuple(splicing.domains.get(accession, ())),
             )
             checked_entry(isoform, entry.line, None, ReadOptions(), None)
             yield Entry(isoform, entry.line, entry.organism)

@@ -4,32 +4,33 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pepstream.files.archives import Archive
 from pepstream.files.decoding import decode
 from schemas.errors import InputError
 from schemas.events import MAX_EVENT_BYTES, encode
 from schemas.taxonomy import ROOT, TAXA_PER_BLOCK, TaxonRows
-from streamer.readers.taxdump_files import DumpFile, Integers, Strings, read_merges, read_names, read_nodes
+from streamer.readers.entries import MAX_CONTENT_BYTES
+from streamer.readers.taxdump_files import DumpFile, Integers, read_merges, read_names, read_nodes
 
 _READERS = {"nodes.dmp": read_nodes, "names.dmp": read_names, "merged.dmp": read_merges}
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zst")
-_ENVELOPE_BYTES = 1024
+_DENSE_IDS = 2**24
+"""Up to here a table with a slot for every id is small, and far faster than a search."""
 
-Sorted = tuple[NDArray[Any], ...]
-"""Columns in the order of the first, which holds taxon ids."""
+Sorted = tuple[Any, ...]
+"""Arrays and `TextColumn`s in the order of the first, which holds taxon ids."""
 
 
 def read_taxdump(archive: Archive, encoding: str | None) -> Iterator[TaxonRows]:
     nodes, other_names, merged = _checked(_files(archive, encoding))
-    blocks = np.unique(np.concatenate([nodes[0], merged[0]]) // TAXA_PER_BLOCK).tolist()
+    blocks = np.flatnonzero(np.bincount(np.concatenate([nodes[0], merged[0]]) // TAXA_PER_BLOCK)).tolist()
 
     def rows_of(block: int) -> TaxonRows:
         return TaxonRows(block, _rows(nodes, block), _rows(other_names, block), _rows(merged, block))
 
     for block in _possibly_too_large(nodes, other_names):
-        if len(encode(rows_of(block))) > MAX_EVENT_BYTES - _ENVELOPE_BYTES:
+        if len(encode(rows_of(block))) > MAX_CONTENT_BYTES:
             raise InputError(
                 archive.name,
                 f"the names of {TAXA_PER_BLOCK} taxa from {block * TAXA_PER_BLOCK} on take over "
@@ -75,6 +76,10 @@ def _checked(files: dict[str, DumpFile]) -> tuple[Sorted, Sorted, Sorted]:
 
 def _positions(ids: Integers, wanted: Integers) -> Integers:
     """Where each wanted id stands in the sorted `ids`, or -1."""
+    if ids[-1] < _DENSE_IDS:
+        table = np.full(ids[-1] + 2, -1, np.int64)
+        table[ids] = np.arange(len(ids))
+        return table.take(wanted, mode="clip")
     positions = np.minimum(np.searchsorted(ids, wanted), len(ids) - 1)
     return np.where(ids[positions] == wanted, positions, -1)
 
@@ -104,12 +109,12 @@ def _check_tree(nodes: DumpFile, order: Integers, ids: Integers, parents: Intege
 def _names(names: DumpFile, ids: Integers) -> tuple[Integers, Sorted]:
     """The row of each node's first scientific name or -1, and the other names of all nodes."""
     owners = _positions(ids, names.ids)
-    candidates = np.flatnonzero((names.texts[1] == "scientific name") & (owners >= 0))
-    named, first = np.unique(owners[candidates], return_index=True)
-    scientific = np.full(len(ids), -1, np.int64)
-    scientific[named] = candidates[first]
+    candidates = np.flatnonzero(names.texts[1].equals(b"scientific name") & (owners >= 0))
+    scientific = np.full(len(ids), len(owners), np.int64)
+    np.minimum.at(scientific, owners[candidates], candidates)
+    scientific[scientific == len(owners)] = -1
     is_other = owners >= 0
-    is_other[candidates[first]] = False
+    is_other[scientific[scientific >= 0]] = False
     others = np.flatnonzero(is_other)
     others = others[np.argsort(names.ids[others], kind="stable")]
     return scientific, (names.ids[others], names.texts[0][others], names.texts[1][others])
@@ -137,13 +142,10 @@ def _successors(merges: DumpFile, ids: Integers) -> dict[int, int]:
 
 def _possibly_too_large(nodes: Sorted, other_names: Sorted) -> list[int]:
     """JSON spends at most 6 bytes on a character, and under 40 on the rest of a row."""
-
-    def lengths(texts: Strings) -> Integers:
-        return np.fromiter(map(len, texts), np.int64, len(texts))
-
-    blocks = np.concatenate([nodes[0], other_names[0]]) // TAXA_PER_BLOCK
-    characters = np.concatenate([lengths(table[-1]) + lengths(table[-2]) for table in (nodes, other_names)])
-    return np.flatnonzero(np.bincount(blocks, 6 * characters + 40) > MAX_EVENT_BYTES * 0.9).tolist()
+    tables = (nodes, other_names)
+    blocks = np.concatenate([table[0] for table in tables]) // TAXA_PER_BLOCK
+    characters = np.concatenate([table[-1].lengths() + table[-2].lengths() for table in tables])
+    return np.flatnonzero(np.bincount(blocks, 6.0 * characters + 40) > MAX_EVENT_BYTES * 0.9).tolist()
 
 
 def _rows(columns: Sorted, block: int) -> list[Any]:

@@ -6,17 +6,17 @@ from collections.abc import Iterable
 _DE = re.compile(r"\nDE   (.*)")
 _GN = re.compile(r"\nGN   (.*)")
 _OS = re.compile(r"\nOS   (.*)")
-_EVIDENCE = re.compile(r" ?\{E[A-Z][^{}]*+\}")
+_EVIDENCE = re.compile(r"\{E[A-Z][^{}]*+\}")
 _NAME_OR_SECTION = re.compile(r"\nDE   (?: *+(RecName|SubName): Full=(.*)|(Contains|Includes):)")
 _EC = re.compile(r"EC[= ]([0-9]+\.[0-9-]+\.[0-9-]+\.n?[0-9-]+)")
 _EC_LINE = re.compile(r"  EC=([0-9n.-]+)")
 _AFTER_OLD_NAME = re.compile(r" \(| \[(?:Contains|Includes)|\.\Z", re.IGNORECASE)
-_GENE_FIELD = re.compile(r"\b(Name|Synonyms|OrderedLocusNames|ORFNames)=((?:[^;]++|;(?=\S))*+)")
+_GENE_FIELD = re.compile(r"(Name|Synonyms|OrderedLocusNames|ORFNames)=((?:[^;]++|;(?=\S))*+)")
 _OLD_GENE_SEPARATOR = re.compile(r" (?:OR|AND) ", re.IGNORECASE)
 _COMMON_NAME = re.compile(r" \((?!strain|isolate|subsp|sero|biovar|clone)[A-Z]")
 
 Names = dict[tuple[str, str], list[str]]
-"""Full names in the entry's order, by section (`Contains`, `Includes` or empty) and `RecName` or `SubName`."""
+"""Full names in their order, by section (`Contains`, `Includes` or empty) and `RecName` or `SubName`."""
 
 
 def names_of(head: str) -> tuple[str, str, tuple[str, ...]]:
@@ -29,8 +29,8 @@ def names_of(head: str) -> tuple[str, str, tuple[str, ...]]:
         else:
             names.setdefault((section, kind), []).append(name.partition(" {E")[0].rstrip().removesuffix(";"))
     if names:
-        return *chosen_names(names), tuple(dict.fromkeys(_EC_LINE.findall(head)))
-    description = _joined(_DE.findall(head))
+        return *chosen_names(names), distinct(_EC_LINE.findall(head)) if "  EC=" in head else ()
+    description = unwrapped(_DE.findall(head))
     name = _AFTER_OLD_NAME.split(_EVIDENCE.sub("", description), maxsplit=1)[0]
     if "Full=" in description:
         name = description.partition("Full=")[2].partition(";")[0].partition(" {E")[0]
@@ -53,14 +53,16 @@ def genes_of(head: str) -> tuple[str, ...]:
     fields = _GENE_FIELD.findall(text)
     if not fields:
         old = _OLD_GENE_SEPARATOR.split(text.strip().removesuffix("."))
-        return _distinct(_without_grouping(name) for name in old)
+        return distinct(_without_grouping(name) for name in old)
     named = [value for key, value in fields if key in ("Name", "Synonyms")]
-    return _distinct(", ".join(named or [value for _, value in fields]).split(", "))
+    return distinct(", ".join(named or [value for _, value in fields]).split(", "))
 
 
 def organism_of(head: str) -> str:
     """The scientific name with its strain, as a FASTA header of the same entry gives it."""
-    return _COMMON_NAME.split(_joined(_OS.findall(head)).removesuffix("."), maxsplit=1)[0].partition(", ")[0]
+    return _COMMON_NAME.split(unwrapped(_OS.findall(head)).removesuffix("."), maxsplit=1)[0].partition(", ")[
+        0
+    ]
 
 
 def _without_grouping(name: str) -> str:
@@ -69,10 +71,10 @@ def _without_grouping(name: str) -> str:
     return name.removeprefix("(") if surplus > 0 else name.removesuffix(")") if surplus < 0 else name
 
 
-def _joined(lines: list[str]) -> str:
+def unwrapped(lines: list[str]) -> str:
     """A line that ends in a hyphen was broken inside a word."""
     return "".join(line if line.endswith("-") else f"{line} " for line in map(str.strip, lines)).strip()
 
 
-def _distinct(names: Iterable[str]) -> tuple[str, ...]:
+def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(filter(None, map(str.strip, names))))
