@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 import msgspec
 import xxhash
@@ -138,11 +138,21 @@ def taxonomy_key(dump: str, block: int | Literal["end"]) -> bytes:
     return f"dump/{dump}/{block}".encode()
 
 
+def digest_of(protein: Protein) -> bytes:
+    """The same for equal entries, however their publishers spaced and ordered the JSON."""
+    return xxhash.xxh3_128_digest(encode(protein))
+
+
 def encode_protein(protein: Protein) -> tuple[bytes, bytes]:
     """The digest of an entry, and its event."""
     content = encode(protein)
     digest = xxhash.xxh3_128_digest(content)
     return digest, encode(ProteinPut(digest=digest.hex(), protein=msgspec.Raw(content)))
+
+
+def encode_taxonomy_block(dump: str, rows: bytes) -> bytes:
+    """From `TaxonRows` that are encoded already, as they must be to give the dump its name."""
+    return encode(TaxonomyBlock(dump=dump, rows=cast(TaxonRows, msgspec.Raw(rows))))
 
 
 def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, str, Copy | None]:
@@ -153,8 +163,7 @@ def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, s
     source, accession = named.groups()
     if value is None or isinstance(event := _decode(_protein_event, value), ProteinDeleted):
         return source, accession, None
-    digest = xxhash.xxh3_128_digest(memoryview(event.protein))
-    if digest.hex() != event.digest:
+    if xxhash.xxh3_128_hexdigest(memoryview(event.protein)) != event.digest:
         raise UndecodableEventError("its digest does not match its content")
     protein = _decode(_protein, event.protein)
     if protein.accession != accession:
@@ -163,7 +172,7 @@ def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, s
         raise UndecodableEventError("its sequence holds other characters than A to Z")
     if protein.taxon_id == 0:
         raise UndecodableEventError("0 is not a taxon")
-    return source, accession, Copy(source, digest, protein)
+    return source, accession, Copy(source, digest_of(protein), protein)
 
 
 def decode_taxonomy_event(value: bytes) -> TaxonomyBlock | TaxonomyEnd | UserTaxonPut:

@@ -1,0 +1,151 @@
+"""Protein sets: which set a peptide moves to, and which sets are the same.
+
+A set is known by a digest of 128 bits: the sum of its members' scrambled ids. A sum can follow an edit
+without reading the set, so a peptide of a large set costs no more than one of a small set.
+"""
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.ragged import Ragged, offsets_of
+
+_u = np.uint64
+
+
+class EditedSets:
+    """The set of each peptide after its edits.
+
+    `before[i]` is the row in `members` of peptide i's present set, or -1. Members ascend.
+    """
+
+    def __init__(self, members: Ragged, before: Array, edits: Ragged, is_decoy: Array) -> None:
+        self._members, self._before, self._edits = members, before, edits
+        self.digests = np.empty((edits.rows, 2), np.int64)
+        self.sizes = np.empty(edits.rows, np.int64)
+        _edit_digests(*members, before, *edits, is_decoy, self.digests, self.sizes)
+
+    def members(self, peptides: Array) -> Ragged:
+        offsets = offsets_of(self.sizes[peptides])
+        values = np.empty(offsets[-1], np.int32)
+        _merge(*self._members, self._before, *self._edits, peptides, values)
+        return Ragged(values, offsets)
+
+
+class DigestMap:
+    """A hash table from set digests to integers other than 0."""
+
+    def __init__(self) -> None:
+        self._table = np.zeros((16, 3), np.int64)
+        self.size = 0
+
+    def get(self, digests: Array) -> Array:
+        """0 for a digest that is absent."""
+        values = np.zeros(len(digests), np.int64)
+        _probe(self._table, digests, values)
+        return values
+
+    def setdefault(self, digests: Array, values: Array) -> Array:
+        """Adds the digests that are absent, and returns the value that each digest has now."""
+        if 3 * (self.size + len(digests)) > 2 * len(self._table):
+            held = self._table[self._table[:, 2] != 0]
+            self._table = np.zeros((1 << (3 * (self.size + len(digests)) // 2).bit_length(), 3), np.int64)
+            _probe(self._table, held[:, :2].copy(), held[:, 2].copy())
+        values = values.astype(np.int64)
+        self.size += _probe(self._table, digests, values)
+        return values
+
+
+def distinct_sets(digests: Array) -> tuple[Array, Array]:
+    """The first row of each distinct digest, and for every row its place among those."""
+    rows = np.arange(len(digests))
+    first = DigestMap().setdefault(digests, rows + 1) - 1
+    is_first = first == rows
+    return rows[is_first], (np.cumsum(is_first) - 1)[first]
+
+
+@kernel
+def _scramble(protein: int, half: int) -> np.int64:
+    """SplitMix64's output for this position in its stream. Stored digests depend on it."""
+    state = _u(2 * protein + half + 1) * _u(0x9E3779B97F4A7C15)
+    state = (state ^ state >> _u(30)) * _u(0xBF58476D1CE4E5B9)
+    state = (state ^ state >> _u(27)) * _u(0x94D049BB133111EB)
+    return np.int64(state ^ state >> _u(31))
+
+
+@kernel
+def _edit_digests(
+    members: Array,
+    member_offsets: Array,
+    before: Array,
+    edits: Array,
+    edit_offsets: Array,
+    is_decoy: Array,
+    digests: Array,
+    sizes: Array,
+) -> None:
+    sums = np.zeros((len(member_offsets), 2), np.int64)  # the last row stays 0, and serves `before` of -1
+    for row in range(len(member_offsets) - 1):
+        for at in range(member_offsets[row], member_offsets[row + 1]):
+            sums[row, 0] += _scramble(members[at], 0)
+            sums[row, 1] += _scramble(members[at], 1)
+    for peptide in range(len(before)):
+        row = before[peptide]
+        low, end = (member_offsets[row], member_offsets[row + 1]) if row >= 0 else (0, 0)
+        first, second, size = sums[row, 0], sums[row, 1], end - low
+        if is_decoy[peptide]:  # no protein has the id 0, so it can mark the side
+            first, second = first + _scramble(np.int32(0), 0), second + _scramble(np.int32(0), 1)
+        for at in range(edit_offsets[peptide], edit_offsets[peptide + 1]):
+            protein, high = np.int32(abs(edits[at])), end
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if members[middle] < protein else (low, middle)
+            step = np.int64(edits[at] > 0) - np.int64(low < end and members[low] == protein)
+            first += step * _scramble(protein, 0)
+            second += step * _scramble(protein, 1)
+            size += step
+        digests[peptide, 0], digests[peptide, 1], sizes[peptide] = first, second, size
+
+
+@kernel
+def _merge(
+    members: Array,
+    member_offsets: Array,
+    before: Array,
+    edits: Array,
+    edit_offsets: Array,
+    peptides: Array,
+    out: Array,
+) -> None:
+    filled = 0
+    for peptide in peptides:
+        row = before[peptide]
+        old, old_end = (member_offsets[row], member_offsets[row + 1]) if row >= 0 else (0, 0)
+        edit, edit_end = edit_offsets[peptide], edit_offsets[peptide + 1]
+        while old < old_end or edit < edit_end:
+            if edit == edit_end or (old < old_end and members[old] < abs(edits[edit])):
+                out[filled] = members[old]
+                filled, old = filled + 1, old + 1
+                continue
+            if old < old_end and members[old] == abs(edits[edit]):
+                old += 1
+            if edits[edit] > 0:
+                out[filled] = edits[edit]
+                filled += 1
+            edit += 1
+
+
+@kernel
+def _probe(table: Array, digests: Array, values: Array) -> int:
+    """Reads each digest's value into `values`. An absent one is added if its value is not 0."""
+    added, mask = 0, len(table) - 1
+    for row in range(len(digests)):
+        first, second = digests[row, 0], digests[row, 1]
+        slot = first & mask
+        while table[slot, 2] and (table[slot, 0] != first or table[slot, 1] != second):
+            slot = (slot + 1) & mask
+        if table[slot, 2]:
+            values[row] = table[slot, 2]
+        elif values[row]:
+            table[slot, 0], table[slot, 1], table[slot, 2] = first, second, values[row]
+            added += 1
+    return added

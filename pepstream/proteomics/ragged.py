@@ -1,0 +1,74 @@
+"""Many sequences or lists in one array, so that there is no Python object for each."""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array, kernel
+
+
+class Ragged(NamedTuple):
+    """Row i is `values[offsets[i]:offsets[i + 1]]`. Offsets are int64, start at 0 and never fall."""
+
+    values: Array
+    offsets: Array
+
+    @property
+    def rows(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.offsets)
+
+    def owners(self) -> Array:
+        """The row of each value."""
+        return np.repeat(np.arange(self.rows), self.lengths)
+
+    def take(self, rows: Array) -> "Ragged":
+        offsets = offsets_of(self.offsets[rows + 1] - self.offsets[rows])
+        values = np.empty(offsets[-1], self.values.dtype)
+        _gather(self.values, self.offsets[rows], offsets, values)
+        return Ragged(values, offsets)
+
+    def texts(self) -> list[str]:
+        """The rows as strings, if the values are ASCII."""
+        text = self.values.tobytes().decode("ascii")
+        return [text[start:end] for start, end in pairwise(self.offsets.tolist())]
+
+    def lists(self) -> list[list[Any]]:
+        values = self.values.tolist()
+        return [values[start:end] for start, end in pairwise(self.offsets.tolist())]
+
+
+def offsets_of(lengths: Array | Sequence[int]) -> Array:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return offsets
+
+
+def pack_bytes(rows: Sequence[bytes]) -> Ragged:
+    return Ragged(np.frombuffer(bytearray().join(rows), np.uint8), offsets_of([len(row) for row in rows]))
+
+
+def pack_texts(rows: Iterable[str]) -> Ragged:
+    return pack_bytes([row.encode() for row in rows])
+
+
+def pack_ints(rows: Sequence[Sequence[int]]) -> Ragged:
+    return Ragged(np.fromiter(chain.from_iterable(rows), np.int32), offsets_of([len(row) for row in rows]))
+
+
+def concatenate(parts: Sequence[Ragged]) -> Ragged:
+    lengths = np.concatenate([part.lengths for part in parts])
+    return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))
+
+
+@kernel
+def _gather(source: Array, starts: Array, offsets: Array, out: Array) -> None:
+    for row in range(len(starts)):
+        shift = starts[row] - offsets[row]
+        for at in range(offsets[row], offsets[row + 1]):
+            out[np.uint64(at)] = source[np.uint64(at + shift)]

@@ -1,0 +1,79 @@
+"""What `pepstream status` and the API say about a database."""
+
+import datetime
+
+from msgspec import Struct
+
+from schemas.settings import Digestion
+
+
+class Counts(Struct):
+    proteins: int
+    peptides: int
+    protein_sets: int
+    taxa: int
+    """NCBI's."""
+    user_taxa: int
+    ambiguous_peptides_dropped: int
+    """Places in proteins where a peptide has too many B and Z to be spelled out."""
+
+
+class Backlog(Struct):
+    events: int
+    """Published and not yet applied, as far as the offsets tell."""
+    residues: int
+    """Of changed proteins whose peptides are not all written."""
+    stale_sets: int
+
+
+class Activity(Struct):
+    workers: int
+    events_applied: int
+    peptide_writes: int
+    median_delay_seconds: float | None
+    """From publishing to being visible, over the last ten minutes' batches."""
+    longest_delay_seconds: float | None
+
+
+class Release(Struct):
+    source: str
+    label: str
+    published_at: datetime.datetime
+    added: int
+    changed: int
+    deleted: int
+    unchanged: int
+
+
+class RejectedEntry(Struct):
+    file: str
+    line: int
+    cause: str
+    accession: str | None
+    excerpt: str
+    rejected_at: datetime.datetime
+
+
+class DeadLetterNote(Struct):
+    topic: str
+    partition: int
+    offset: int
+    cause: str
+
+
+class Status(Struct):
+    format_version: int
+    log: str | None
+    """`embedded` or `kafka`; null until something has been written."""
+    digestion: Digestion
+    revision: int
+    counts: Counts
+    backlog: Backlog
+    activity: Activity
+    releases: list[Release]
+    """The one that the tables reflect, for each source."""
+    rejected_count: int
+    rejected: list[RejectedEntry]
+    """The latest."""
+    dead_letter_count: int
+    dead_letters: list[DeadLetterNote]
