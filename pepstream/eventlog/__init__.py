@@ -1,0 +1,1 @@
+"""Appending to topics and reading them: on Kafka, or on a table in PostgreSQL."""

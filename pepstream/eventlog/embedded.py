@@ -1,0 +1,88 @@
+"""The embedded log: a table with an offset. Each topic has one partition, which any worker may read."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+
+from pepstream.eventlog.log import IDLE_SECONDS, Batch, BatchLimit, Message, Subscription, keys_with_values
+from pepstream.storage import locks, workers
+from pepstream.storage.builds import LogKind
+from pepstream.storage.connection import allow_table_scans
+from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
+from pepstream.storage.named_sql import load_sql
+from pepstream.storage.positions import Offsets, Span
+from schemas.events import INPUT_TOPICS, Topic
+
+SQL = load_sql("embedded_log")
+
+
+class EmbeddedLog:
+    kind: LogKind = "embedded"
+    partitions: Mapping[Topic, int] = dict.fromkeys(INPUT_TOPICS, 1)
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def append(self, topic: Topic, messages: Sequence[Message]) -> None:
+        if not messages:
+            return
+        size = sum(len(key) + len(value or b"") for key, value in messages)
+        async with self._database.connection() as connection, connection.transaction():
+            first = await connection.fetchval(SQL["reserve"], topic, len(messages), size)
+            await connection.copy_records_to_table(
+                "event",
+                schema_name="pepstream_log",
+                columns=("topic", "offset", "key", "value"),
+                records=[(topic, offset, *message) for offset, message in enumerate(messages, first)],
+            )
+            await workers.announce(connection, topic)
+
+    async def ends(self) -> Offsets:
+        async with self._database.connection() as connection:
+            return {name: [end] for name, end in await connection.fetch(SQL["ends"]) if name in INPUT_TOPICS}
+
+    async def live_keys(self, topic: Topic) -> list[bytes]:
+        async with self._database.connection() as connection:
+            return keys_with_values([(row[0], row[1]) for row in await connection.fetch(SQL["keys"], topic)])
+
+    async def last_value(self, topic: Topic, key: bytes) -> bytes | None:
+        async with self._database.connection() as connection:
+            value: bytes | None = await connection.fetchval(SQL["last_value"], topic, key)
+            return value
+
+    @asynccontextmanager
+    async def subscribe(
+        self, topic: Topic, group: str | None, grew: asyncio.Event
+    ) -> AsyncIterator[Subscription]:
+        yield _Subscription(self, self._database, topic, grew)
+
+    async def compact(self) -> None:
+        async with self._database.connection() as connection:
+            for (topic,) in await connection.fetch(SQL["dirty_topics"]):
+                async with connection.transaction():
+                    if await locks.try_take(connection, Lock.COMPACTION):
+                        await allow_table_scans(connection)
+                        freed = await connection.fetchval(SQL["compact"], topic)
+                        await connection.execute(SQL["note_compacted"], topic, freed)
+
+
+@dataclass
+class _Subscription:
+    log: EmbeddedLog
+    database: Database
+    topic: Topic
+    grew: asyncio.Event
+
+    async def read(self, positions: Sequence[int], limit: BatchLimit) -> Batch | None:
+        self.grew.clear()
+        (start,), (log_end,) = positions, (await self.log.ends())[self.topic]
+        if start >= log_end:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.grew.wait(), IDLE_SECONDS)
+            return None
+        async with self.database.connection() as connection:
+            rows = await connection.fetch(SQL["read"], self.topic, start, log_end, *limit)
+        end = rows[-1][1] + 1 if rows else log_end
+        return Batch(self.topic, [tuple(row) for row in rows], {0: Span(start, end, log_end)})

@@ -1,0 +1,135 @@
+"""The log on Apache Kafka."""
+
+import asyncio
+import zlib
+from collections import defaultdict
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from pepstream.eventlog.kafka_client import REQUEST_TIMEOUT, client_options, plain_errors, stop, topic_name
+from pepstream.eventlog.kafka_subscription import open_subscription
+from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS, ensure_topics
+from pepstream.eventlog.log import BatchLimit, KafkaOptions, Message, Record, Subscription, keys_with_values
+from pepstream.storage.builds import LogKind
+from pepstream.storage.positions import Offsets
+from schemas.events import INPUT_TOPICS, Topic
+
+_PRODUCER_BATCH_BYTES = 2**19
+
+
+def partition_of(topic: Topic, key: bytes) -> int:
+    """Every source's copy of an accession goes to one partition, which puts the copies in one order."""
+    return zlib.crc32(key.partition(b"/")[2]) % PARTITIONS[topic]
+
+
+class KafkaLog:
+    kind: LogKind = "kafka"
+    partitions: Mapping[Topic, int] = {topic: PARTITIONS[topic] for topic in INPUT_TOPICS}
+
+    def __init__(self, options: KafkaOptions) -> None:
+        self._options = options
+        self._clients: dict[str, Any] = {}
+        self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, options: KafkaOptions) -> AsyncIterator["KafkaLog"]:
+        await ensure_topics(options)
+        log = cls(options)
+        try:
+            yield log
+        finally:
+            await asyncio.gather(*map(stop, log._clients.values()))
+
+    async def append(self, topic: Topic, messages: Sequence[Message]) -> None:
+        if not messages:
+            return
+        by_partition = defaultdict(list)
+        for message in messages:
+            by_partition[partition_of(topic, message[0])].append(message)
+        name = topic_name(self._options, topic)
+        async with self._client("producer") as producer:
+            sent = []
+            try:
+                for partition, waiting in by_partition.items():
+                    batch = producer.create_batch()
+                    for key, value in waiting:
+                        if batch.append(key=key, value=value, timestamp=None) is None:
+                            sent.append(await producer.send_batch(batch, name, partition=partition))
+                            batch = producer.create_batch()
+                            batch.append(key=key, value=value, timestamp=None)
+                    sent.append(await producer.send_batch(batch, name, partition=partition))
+            finally:
+                delivered = asyncio.gather(*sent, return_exceptions=True)
+            for outcome in await delivered:
+                if isinstance(outcome, BaseException):
+                    raise outcome
+
+    async def ends(self) -> Offsets:
+        partitions = {
+            topic: [TopicPartition(topic_name(self._options, topic), number) for number in range(count)]
+            for topic, count in self.partitions.items()
+        }
+        async with self._client("offsets") as consumer:
+            ends = await consumer.end_offsets([each for listed in partitions.values() for each in listed])
+        return {topic: [ends[each] for each in listed] for topic, listed in partitions.items()}
+
+    async def live_keys(self, topic: Topic) -> list[bytes]:
+        return keys_with_values(
+            [(key or b"", value is not None) async for *_, key, value in self._all(topic)]
+        )
+
+    async def last_value(self, topic: Topic, key: bytes) -> bytes | None:
+        values = [value async for *_, found, value in self._all(topic) if found == key]
+        return values[-1] if values else None
+
+    @asynccontextmanager
+    async def subscribe(
+        self, topic: Topic, group: str | None, grew: asyncio.Event
+    ) -> AsyncIterator[Subscription]:
+        async with open_subscription(self._options, topic, group) as subscription:
+            yield subscription
+
+    async def compact(self) -> None:
+        """The brokers do it."""
+
+    async def _all(self, topic: Topic) -> AsyncIterator[Record]:
+        position, (end,) = 0, (await self.ends())[topic]
+        if not end:
+            return
+        async with open_subscription(self._options, topic, None) as subscription:
+            while position < end:
+                if batch := await subscription.read([position], BatchLimit(10_000, 2**24)):
+                    position = batch.spans[0].end
+                    for record in batch.records:
+                        yield record
+
+    @asynccontextmanager
+    async def _client(self, role: str) -> AsyncIterator[Any]:
+        """A client that failed is replaced, so that it cannot send old events after newer ones."""
+        async with self._turns[role]:
+            try:
+                with plain_errors(self._options):
+                    async with asyncio.timeout(2 * REQUEST_TIMEOUT):
+                        if role not in self._clients:
+                            self._clients[role] = self._new_client(role)
+                            await self._clients[role].start()
+                        yield self._clients[role]
+            except BaseException:
+                if role in self._clients:
+                    await stop(self._clients.pop(role))
+                raise
+
+    def _new_client(self, role: str) -> Any:
+        if role == "offsets":
+            return AIOKafkaConsumer(**client_options(self._options), enable_auto_commit=False)
+        return AIOKafkaProducer(
+            **client_options(self._options),
+            enable_idempotence=True,
+            compression_type="zstd",
+            max_batch_size=_PRODUCER_BATCH_BYTES,
+            max_request_size=MAX_MESSAGE_BYTES,
+        )

@@ -1,0 +1,89 @@
+"""What every aiokafka client here needs: its options, a clean start and stop, and plain errors."""
+
+import asyncio
+import ssl
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
+from typing import Any
+
+from aiokafka import errors
+from aiokafka.helpers import create_ssl_context
+
+from pepstream.eventlog.log import KafkaOptions
+from schemas.errors import PepstreamError
+from schemas.events import Topic
+
+REQUEST_TIMEOUT = 30.0
+_STOP_TIMEOUT = 3.0
+_REFUSALS = (
+    errors.TopicAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.ClusterAuthorizationFailedError,
+    errors.InvalidSessionTimeoutError,
+    errors.InvalidTopicError,
+    errors.MessageSizeTooLargeError,
+    errors.UnsupportedSaslMechanismError,
+)
+
+
+def topic_name(options: KafkaOptions, topic: Topic) -> str:
+    return f"{options.topic_prefix}.{topic}"
+
+
+def client_options(options: KafkaOptions) -> dict[str, Any]:
+    context = None
+    if options.security_protocol.endswith("SSL"):
+        try:
+            context = create_ssl_context(
+                cafile=options.ca_file, certfile=options.cert_file, keyfile=options.key_file
+            )
+        except (OSError, ssl.SSLError) as error:
+            raise PepstreamError(f"cannot load the certificates for Kafka: {error}") from error
+    if options.security_protocol.startswith("SASL") and not (options.username and options.password):
+        raise PepstreamError("SASL needs --kafka-username and --kafka-password")
+    return {
+        "bootstrap_servers": options.servers.split(","),
+        "client_id": "pepstream",
+        "request_timeout_ms": int(REQUEST_TIMEOUT * 1000),
+        "security_protocol": options.security_protocol,
+        "ssl_context": context,
+        "sasl_mechanism": options.sasl_mechanism,
+        "sasl_plain_username": options.username,
+        "sasl_plain_password": options.password,
+    }
+
+
+@contextmanager
+def plain_errors(options: KafkaOptions) -> Iterator[None]:
+    """A refusal is final; any other failure may pass."""
+    try:
+        yield
+    except _REFUSALS as error:
+        raise PepstreamError(f"Kafka at {options.servers} refused: {error}") from error
+    except (errors.KafkaError, TimeoutError) as error:
+        checks = (
+            "" if options.security_protocol == "PLAINTEXT" else "; check the credentials and certificates too"
+        )
+        raise ConnectionError(
+            f"cannot reach Kafka at {options.servers} ({type(error).__name__}){checks}"
+        ) from error
+
+
+async def stop(client: Any) -> None:
+    """Without a broker, a client would try for ever to flush or to leave its group."""
+    stopping = asyncio.ensure_future(client.close() if hasattr(client, "close") else client.stop())
+    await asyncio.wait([stopping], timeout=_STOP_TIMEOUT)
+    stopping.cancel()
+    with suppress(Exception, asyncio.CancelledError):
+        await stopping
+    await (getattr(client, "client", None) or client._client).close()
+
+
+@asynccontextmanager
+async def started(client: Any, options: KafkaOptions) -> AsyncIterator[Any]:
+    try:
+        with plain_errors(options):
+            await client.start()
+        yield client
+    finally:
+        await stop(client)

@@ -1,0 +1,141 @@
+"""Reading a Kafka topic from the positions in PostgreSQL. The group only decides who reads which partition."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+
+from pepstream.eventlog.kafka_client import REQUEST_TIMEOUT, client_options, plain_errors, started, topic_name
+from pepstream.eventlog.kafka_topics import PARTITIONS
+from pepstream.eventlog.log import IDLE_SECONDS, Batch, BatchLimit, KafkaOptions, LogGapError, Record
+from pepstream.storage.positions import Span
+from schemas.events import Topic
+
+_LONGEST_BATCH_SECONDS = 3600
+_BACKLOG_WAIT_MS = 100
+
+
+@asynccontextmanager
+async def open_subscription(
+    options: KafkaOptions, topic: Topic, group: str | None
+) -> AsyncIterator["KafkaSubscription"]:
+    name = topic_name(options, topic)
+    session_ms = int(options.session_timeout * 1000)
+    consumer = AIOKafkaConsumer(
+        **client_options(options),
+        group_id=group and f"{name}.{group}",
+        enable_auto_commit=False,
+        auto_offset_reset="none",
+        session_timeout_ms=session_ms,
+        rebalance_timeout_ms=min(session_ms, int(REQUEST_TIMEOUT * 800)),
+        heartbeat_interval_ms=min(1000, session_ms // 3),
+        max_poll_interval_ms=_LONGEST_BATCH_SECONDS * 1000,
+        fetch_max_wait_ms=100,  # stopping, and seeking back, wait for the fetch that is under way
+    )
+    async with started(consumer, options):
+        subscription = KafkaSubscription(consumer, options, topic, commits=group is not None)
+        if group:
+            consumer.subscribe([name], listener=subscription)
+        else:
+            consumer.assign([TopicPartition(name, number) for number in range(PARTITIONS[topic])])
+        yield subscription
+
+
+class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
+    def __init__(self, consumer: Any, options: KafkaOptions, topic: Topic, *, commits: bool) -> None:
+        self._consumer = consumer
+        self._options = options
+        self._topic = topic
+        self._commits = commits
+        self._committed: dict[Any, int] = {}
+        self._cursors: dict[int, int] = {}
+        """For each partition that the consumer has been pointed at, the offset that it will give next."""
+
+    def on_partitions_revoked(self, revoked: Iterable[Any]) -> None:
+        self._cursors.clear()
+
+    def on_partitions_assigned(self, assigned: Iterable[Any]) -> None:
+        self._cursors.clear()
+        self._consumer.pause(*assigned)  # until `read` has pointed them at the stored positions
+
+    async def read(self, positions: Sequence[int], limit: BatchLimit) -> Batch | None:
+        with plain_errors(self._options):
+            async with asyncio.timeout(2 * REQUEST_TIMEOUT):
+                try:
+                    await self._point_at(positions)
+                    batch = await self._collect(positions, limit)
+                except errors.OffsetOutOfRangeError:
+                    self._cursors.clear()  # pointing again checks the positions against the log
+                    return None
+                except (
+                    errors.IllegalStateError,
+                    errors.NoOffsetForPartitionError,
+                ):  # a rebalance came between
+                    self._cursors.clear()
+                    return None
+                if batch is None:
+                    await self._commit(positions)
+                return batch
+
+    async def _point_at(self, positions: Sequence[int]) -> None:
+        astray = [
+            each
+            for each in self._consumer.assignment()
+            if self._cursors.get(each.partition) != positions[each.partition]
+        ]
+        if not astray:
+            return
+        firsts, ends = (
+            await self._consumer.beginning_offsets(astray),
+            await self._consumer.end_offsets(astray),
+        )
+        for each in astray:
+            position = positions[each.partition]
+            if position > ends[each] or 0 < position < firsts[each]:
+                raise LogGapError(
+                    f"they stand at offset {position} of {each.topic} partition {each.partition}, "
+                    f"which holds {firsts[each]} to {ends[each]}"
+                )
+            self._consumer.seek(each, max(position, firsts[each]))
+            self._consumer.resume(each)
+            self._cursors[each.partition] = position
+
+    async def _collect(self, positions: Sequence[int], limit: BatchLimit) -> Batch | None:
+        """Goes on fetching while there is a backlog, so that batches grow with it."""
+        records: list[Record] = []
+        spans: dict[int, Span] = {}
+        size, wait_ms = 0, int(IDLE_SECONDS * 1000) if self._cursors else 20
+        while len(records) < limit.events and size < limit.size:
+            fetched = await self._consumer.getmany(
+                timeout_ms=wait_ms, max_records=limit.events - len(records)
+            )
+            for each, found in fetched.items():
+                if found and each.partition in self._cursors:
+                    records += [(r.partition, r.offset, r.timestamp / 1000, r.key, r.value) for r in found]
+                    size += sum(r.serialized_value_size for r in found)
+                    self._cursors[each.partition] = found[-1].offset + 1
+            behind = False
+            for each in self._consumer.assignment():
+                if (cursor := self._cursors.get(each.partition)) is None:
+                    continue
+                if each not in fetched:  # compaction may have left nothing between the cursor and the end
+                    cursor = self._cursors[each.partition] = await self._consumer.position(each)
+                log_end = max(cursor, self._consumer.highwater(each) or 0)
+                behind |= cursor < log_end
+                if cursor > positions[each.partition]:
+                    spans[each.partition] = Span(positions[each.partition], cursor, log_end)
+            if not fetched or not behind:
+                break
+            wait_ms = _BACKLOG_WAIT_MS
+        records = [record for record in records if record[0] in spans and record[1] < spans[record[0]].end]
+        return Batch(self._topic, records, spans) if spans else None
+
+    async def _commit(self, positions: Sequence[int]) -> None:
+        """Only for the tools that watch a group's lag."""
+        offsets = {each: positions[each.partition] for each in self._consumer.assignment()}
+        if self._commits and offsets and offsets != self._committed:
+            with suppress(errors.KafkaError, TimeoutError):
+                await asyncio.wait_for(self._consumer.commit(offsets), IDLE_SECONDS)
+                self._committed = offsets

@@ -1,0 +1,107 @@
+"""Opening the log, and making sure that it is the one from which the tables were built."""
+
+import uuid
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+import msgspec
+
+from pepstream.eventlog.embedded import EmbeddedLog
+from pepstream.eventlog.log import EventLog, KafkaOptions
+from pepstream.storage import builds, locks
+from pepstream.storage.builds import Build
+from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
+from schemas.errors import PepstreamError
+from schemas.events import SETTINGS_KEY, SettingsPut, UndecodableEventError, decode_catalog_event, encode
+from schemas.settings import Digestion, Settings
+
+DigestionChoices = Mapping[str, Any]
+"""The fields of `Digestion` that the user gave. The others stay as the database has them."""
+
+
+@asynccontextmanager
+async def open_log(database: Database, kafka: KafkaOptions | None) -> AsyncIterator[EventLog]:
+    if kafka is None:
+        yield EmbeddedLog(database)
+        return
+    from pepstream.eventlog.kafka import KafkaLog  # aiokafka is slow to import
+
+    async with KafkaLog.open(kafka) as log:
+        yield log
+
+
+async def bind(database: Database, log: EventLog, choices: DigestionChoices) -> Build:
+    """Gives a new database this log and its settings, or checks that an older one has them already."""
+    build = await database.active_build()
+    if build.log_id is None:
+        async with database.connection() as connection, connection.transaction():
+            await locks.take(connection, Lock.SETUP)
+            build = await builds.active(connection)
+            if build.log_id is None:
+                stated = await stated_settings(log)
+                if stated is None:
+                    stated = await state_settings(log, None, with_choices(build.settings, choices))
+                build = Build(build.id, stated.settings, log.kind, stated.log_id)
+                await builds.bind(connection, build, log.partitions)
+    check_log(build, log, await stated_settings(log))
+    check_choices(build, choices)
+    return build
+
+
+async def stated_settings(log: EventLog) -> SettingsPut | None:
+    value = await log.last_value("catalog", SETTINGS_KEY)
+    try:
+        event = decode_catalog_event(value) if value else None
+    except UndecodableEventError as error:
+        raise PepstreamError(f"the settings in the log cannot be read: {error}") from error
+    return event if isinstance(event, SettingsPut) else None
+
+
+async def state_settings(log: EventLog, log_id: str | None, settings: Settings) -> SettingsPut:
+    event = SettingsPut(log_id=log_id or uuid.uuid4().hex, settings=settings)
+    await log.append("catalog", [(SETTINGS_KEY, encode(event))])
+    return event
+
+
+def with_choices(settings: Settings, choices: DigestionChoices) -> Settings:
+    try:
+        return Settings(
+            Digestion(**{**msgspec.structs.asdict(settings.digestion), **choices}), settings.masses
+        )
+    except ValueError as error:
+        raise PepstreamError(str(error)) from error
+
+
+def check_log_kind(build: Build, kafka: bool) -> None:
+    if build.log_kind == "kafka" and not kafka:
+        raise PepstreamError("this database follows Kafka; give --kafka HOST:PORT")
+    if build.log_kind == "embedded" and kafka:
+        raise PepstreamError(
+            "this database follows its embedded log; leave out --kafka, or run `pepstream rebuild --force` "
+            "to replace its tables with what Kafka holds"
+        )
+
+
+def check_log(build: Build, log: EventLog, stated: SettingsPut | None) -> None:
+    check_log_kind(build, log.kind == "kafka")
+    if build.log_id and (stated is None or stated.log_id != build.log_id):
+        raise PepstreamError(
+            "these are not the topics from which the database was built; check --kafka and --topic-prefix, "
+            "or run `pepstream rebuild --force` to replace its tables with what these topics hold"
+        )
+
+
+def check_choices(build: Build, choices: DigestionChoices) -> None:
+    stored = msgspec.structs.asdict(build.settings.digestion)
+    differences = [
+        f"{name.replace('_', '-')} is {str(stored[name]).lower()}, not {str(value).lower()}"
+        for name, value in choices.items()
+        if value != stored[name]
+    ]
+    if differences and build.log_id:
+        raise PepstreamError(
+            f"the database has other digestion settings: {'; '.join(differences)}. "
+            "Leave these options out, or run `pepstream rebuild` with them"
+        )

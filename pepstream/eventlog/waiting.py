@@ -1,0 +1,57 @@
+"""Waiting until what was published can be queried."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+
+from pepstream.eventlog.log import EventLog
+from pepstream.storage import positions, progress
+from pepstream.storage.builds import Build
+from pepstream.storage.database import BuildGoneError, Database
+from pepstream.storage.positions import Offsets
+from pepstream.storage.progress import Progress
+from pepstream.storage.retry import COMMAND_PATIENCE, retrying
+
+Watcher = Callable[[Progress, Offsets], Awaitable[None]]
+"""Called while there is work left, with the offsets that are awaited."""
+
+
+async def wait_until_applied(
+    database: Database,
+    log: EventLog,
+    watcher: Watcher | None = None,
+    *,
+    ends: Offsets | None = None,
+    build: Build | None = None,
+    peptides: bool = True,
+    tidy: bool = False,
+) -> None:
+    """Until the build (or the active one) reflects the log up to `ends` (or as it is now).
+
+    Events that arrive meanwhile are not waited for. Without `peptides`, the tables of proteins and taxa are
+    enough. With `tidy`, unused sets must be gone too.
+    """
+    wanted = ends or await retrying(log.ends, "Reading the log's end", patience=COMMAND_PATIENCE)
+    revisions: dict[int, int] = {}
+
+    async def is_applied() -> bool:
+        watched = build or await database.active_build()
+        try:
+            async with database.transaction(watched) as connection:
+                now = await progress.read(connection)
+        except BuildGoneError:
+            if build:
+                raise
+            return False
+        if positions.reached(now.offsets, wanted):
+            revision = revisions.setdefault(watched.id, now.revision)
+            owed = now.peptide_revision < revision or now.has_stale_sets or now.has_unnamed_release
+            if not peptides or not (owed or (tidy and now.needs_tidying and now.revision == revision)):
+                return True
+        if watcher:
+            await watcher(now, wanted)
+        return False
+
+    pause = 0.005
+    while not await retrying(is_applied, "Watching the agents", patience=COMMAND_PATIENCE):
+        await asyncio.sleep(pause)
+        pause = min(pause * 1.2, 0.1)

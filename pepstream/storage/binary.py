@@ -1,0 +1,102 @@
+"""PostgreSQL's binary formats, to and from numpy, so that bulk data needs no Python object per row."""
+
+import struct
+from collections.abc import AsyncIterator, Mapping, Sequence
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.ragged import Ragged, offsets_of, pack_bytes
+from pepstream.storage.connection import Connection
+
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TRAILER = b"\xff\xff"
+_COPY_PIECE = 2**18
+_ARRAY_HEADER = 20
+_INT4, _TEXT = 23, 25
+_u = np.uint64
+
+
+def numbers(values: Array) -> Ragged:
+    """A column of booleans or integers of the array's own width."""
+    swapped = values.astype(values.dtype.newbyteorder(">"))
+    return Ragged(swapped.view(np.uint8), np.arange(len(values) + 1) * values.itemsize)
+
+
+def integer_arrays(lists: Ragged) -> Ragged:
+    """A column of type `integer[]`."""
+    elements = np.column_stack([np.full(len(lists.values), 4), lists.values]).astype(">i4")
+    return _arrays(_INT4, lists.lengths, Ragged(elements.ravel().view(np.uint8), lists.offsets * 8))
+
+
+def text_arrays(lists: Ragged, texts: Sequence[str]) -> Ragged:
+    """A column of type `text[]`, from lists of indexes into `texts`."""
+    encoded = [text.encode() for text in texts]
+    elements = pack_bytes([struct.pack(">i", len(text)) + text for text in encoded]).take(lists.values)
+    return _arrays(_TEXT, lists.lengths, Ragged(elements.values, elements.offsets[lists.offsets]))
+
+
+def encode_rows(columns: Sequence[Ragged]) -> Array:
+    """The rows of a binary COPY."""
+    sizes = sum(column.lengths for column in columns) + (2 + 4 * len(columns))
+    cursors = offsets_of(np.asarray(sizes))
+    out = np.empty(cursors[-1], np.uint8)
+    cursors = cursors[:-1]
+    out[cursors], out[cursors + 1] = 0, len(columns)
+    cursors += 2
+    for column in columns:
+        _append(*column, True, cursors, out)
+    return out
+
+
+async def copy_in(connection: Connection, table: str, columns: Sequence[str], rows: Array) -> None:
+    async def pieces() -> AsyncIterator[bytes]:
+        yield _COPY_HEADER
+        for start in range(0, len(rows), _COPY_PIECE):
+            yield rows[start : start + _COPY_PIECE].tobytes()
+        yield _COPY_TRAILER
+
+    if len(rows):
+        await connection.copy_to_table(table, source=pieces(), columns=list(columns), format="binary")
+
+
+async def copy_columns(connection: Connection, table: str, columns: Mapping[str, Ragged]) -> None:
+    await copy_in(connection, table, list(columns), encode_rows(list(columns.values())))
+
+
+def from_array(sent: bytes | None, dtype: type[np.integer]) -> Array:
+    """Reads `array_send(array_agg(column))` of an integer column without nulls."""
+    if sent is None:
+        return np.empty(0, dtype)
+    element = np.dtype([("size", ">i4"), ("value", np.dtype(dtype).newbyteorder(">"))])
+    return np.frombuffer(sent, element, offset=_ARRAY_HEADER)["value"].astype(dtype)
+
+
+def from_arrays(sent: bytes | None, lengths: Array) -> Ragged:
+    """Reads `string_agg(array_send(column), '')` of an `integer[]` column whose arrays are not empty."""
+    words, offsets = np.frombuffer(sent or b"", ">i4"), offsets_of(lengths)
+    headers = np.repeat(np.arange(1, len(lengths) + 1) * (_ARRAY_HEADER // 4), lengths)
+    return Ragged(words[headers + 2 * np.arange(offsets[-1]) + 1].astype(np.int32), offsets)
+
+
+def _arrays(element_type: int, counts: Array, elements: Ragged) -> Ragged:
+    headers = np.tile(np.array([1, 0, element_type, 0, 1], ">i4"), (len(counts), 1))
+    headers[:, 3] = counts
+    offsets = offsets_of(elements.lengths + _ARRAY_HEADER)
+    out, cursors = np.empty(offsets[-1], np.uint8), offsets[:-1].copy()
+    _append(headers.ravel().view(np.uint8), np.arange(len(offsets)) * _ARRAY_HEADER, False, cursors, out)
+    _append(*elements, False, cursors, out)
+    return Ragged(out, offsets)
+
+
+@kernel
+def _append(values: Array, offsets: Array, with_size: bool, cursors: Array, out: Array) -> None:
+    for row in range(len(cursors)):
+        at, start, size = cursors[row], offsets[row], offsets[row + 1] - offsets[row]
+        if with_size:
+            for byte in range(4):
+                out[_u(at + byte)] = size >> (24 - 8 * byte) & 255
+            at += 4
+        for byte in range(size):
+            out[_u(at + byte)] = values[_u(start + byte)]
+        cursors[row] = at + size

@@ -1,0 +1,143 @@
+"""The way into the database: transactions on one build, and read-only snapshots of the active one."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import asyncpg
+import msgspec
+
+from pepstream.storage import builds
+from pepstream.storage.builds import Build
+from pepstream.storage.connection import SESSION_SETTINGS, Connection
+from pepstream.storage.locks import Lock
+from schemas.errors import PepstreamError
+from schemas.settings import Settings
+
+OLDEST_POSTGRESQL = 15
+CONNECT_TIMEOUT = 10
+
+
+class BuildGoneError(Exception):
+    """A rebuild has replaced these tables."""
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """One consistent view of the active build. Plain table names on its connection mean that build's."""
+
+    connection: Connection
+    build: Build
+    revision: int
+    """The last change to the protein table."""
+    revision_token: str
+    peptide_revision: int
+    """The last revision that all peptides reflect."""
+    taxonomy_token: str
+    releases: dict[str, str]
+    """The label of each source's last complete release."""
+
+    @property
+    def settings(self) -> Settings:
+        return self.build.settings
+
+
+class Database:
+    def __init__(self, url: str, name: str, pool: "asyncpg.Pool[asyncpg.Record]") -> None:
+        self.url = url
+        self.name = name
+        self._pool = pool
+
+    @classmethod
+    @asynccontextmanager
+    async def open(
+        cls, url: str, *, name: str = "pepstream", connections: int = 10
+    ) -> AsyncIterator["Database"]:
+        """Connects and migrates. `name` shows in `pg_stat_activity`."""
+
+        async def connect(*_: Any, **__: Any) -> "asyncpg.Connection[asyncpg.Record]":
+            return await _connect(url, name)
+
+        async def keep_session(_: Connection) -> None:
+            """Pooled connections hold nothing past a transaction, so they need no round trip to reset."""
+
+        pool = await asyncpg.create_pool(
+            connect=connect, reset=keep_session, min_size=0, max_size=connections
+        )
+        try:
+            async with pool.acquire() as connection:
+                await _check_server(connection)
+                await builds.migrate(connection)
+            yield cls(url, name, pool)
+        finally:
+            pool.terminate()
+
+    @asynccontextmanager
+    async def connection(self) -> AsyncIterator[Connection]:
+        """Outside any transaction and any build."""
+        async with self._pool.acquire() as connection:
+            yield connection
+
+    @asynccontextmanager
+    async def session(self) -> AsyncIterator["asyncpg.Connection[asyncpg.Record]"]:
+        """A connection of the caller's own, for session locks, temporary tables and notifications."""
+        connection = await _connect(self.url, self.name)
+        try:
+            yield connection
+        finally:
+            try:
+                await connection.close(timeout=2)
+            except Exception:
+                connection.terminate()
+
+    @asynccontextmanager
+    async def transaction(self, build: Build) -> AsyncIterator[Connection]:
+        async with self._pool.acquire() as connection, connection.transaction():
+            if not await builds.enter(connection, build.id):
+                raise BuildGoneError
+            yield connection
+
+    @asynccontextmanager
+    async def snapshot(self) -> AsyncIterator[Snapshot]:
+        async with self._pool.acquire() as connection:
+            while True:
+                async with connection.transaction(isolation="repeatable_read", readonly=True):
+                    build = builds.build_from(
+                        await connection.fetchrow(builds.SQL["enter_active"], Lock.BUILD)
+                    )
+                    try:
+                        row = await connection.fetchrow(builds.SQL["point_in_time"])
+                    except asyncpg.UndefinedTableError:
+                        failed = build  # perhaps dropped by a rebuild while this waited for its lock
+                    else:
+                        assert row is not None
+                        releases = msgspec.json.decode(row[4] or "{}")
+                        yield Snapshot(connection, build, row[0], row[1], row[2], row[3], releases)
+                        return
+                if (await builds.active(connection)).id == failed.id:
+                    raise PepstreamError("some of the database's tables are missing; run `pepstream rebuild`")
+
+    async def active_build(self) -> Build:
+        async with self._pool.acquire() as connection:
+            return await builds.active(connection)
+
+
+async def _connect(url: str, name: str) -> "asyncpg.Connection[asyncpg.Record]":
+    settings = SESSION_SETTINGS | {"application_name": name}
+    try:
+        return await asyncpg.connect(url, server_settings=settings, timeout=CONNECT_TIMEOUT)
+    except OSError as error:  # a missing socket or an unknown host is as passing as a refusal
+        raise ConnectionError(
+            f"cannot reach PostgreSQL: {error.strerror or str(error) or 'timed out'}"
+        ) from error
+
+
+async def _check_server(connection: Connection) -> None:
+    major = connection.get_server_version().major
+    if major < OLDEST_POSTGRESQL:
+        raise PepstreamError(
+            f"the server is PostgreSQL {major}; Pepstream needs {OLDEST_POSTGRESQL} or later"
+        )
+    if (encoding := connection.get_settings().server_encoding) not in ("UTF8", "SQL_ASCII"):
+        raise PepstreamError(f"the database's encoding is {encoding}; create it with ENCODING 'UTF8'")

@@ -1,0 +1,50 @@
+"""Advisory locks. A transaction that needs several takes them in the order in which they are listed."""
+
+from enum import IntEnum
+
+from pepstream.storage.connection import Connection
+
+
+class Lock(IntEnum):
+    """The first half of a lock's key. The second is a build's id, unless said otherwise."""
+
+    SETUP = 0x70657001
+    """Migrations, and giving a build its log; key 0."""
+    REBUILD = 0x70657002
+    """One rebuild at a time; key 0."""
+    SOURCE = 0x70657003
+    """One publisher a source; the key is a hash of its name."""
+    PUBLISHING = 0x70657004
+    """Shared by publishers while more proteins are on their way; key 0."""
+    BUILD = 0x70657005
+    """Shared by whoever uses a build, so that it is not dropped under them."""
+    PROTEINS = 0x70657006
+    """Puts revisions in the order of their commits."""
+    SETS_IN_USE = 0x70657007
+    """Shared by slices from before they choose sets until they commit; exclusive to remove unused sets."""
+    SETS = 0x70657008
+    """Held to write sets or taxa. Metadata is computed under it, so a later write has later inputs."""
+    COMPACTION = 0x70657009
+    """One compaction of the embedded log at a time; key 0."""
+
+
+async def take(connection: Connection, lock: Lock, key: int = 0) -> None:
+    await connection.execute("SELECT pg_advisory_xact_lock($1, $2)", lock, key)
+
+
+async def share(connection: Connection, lock: Lock, key: int = 0) -> None:
+    await connection.execute("SELECT pg_advisory_xact_lock_shared($1, $2)", lock, key)
+
+
+async def try_take(connection: Connection, lock: Lock, key: int = 0) -> bool:
+    return bool(await connection.fetchval("SELECT pg_try_advisory_xact_lock($1, $2)", lock, key))
+
+
+async def hold(connection: Connection, lock: Lock, key: int = 0, *, shared: bool = False) -> None:
+    """Until the connection closes."""
+    await connection.execute(f"SELECT pg_advisory_lock{'_shared' if shared else ''}($1, $2)", lock, key)
+
+
+async def try_hold(connection: Connection, lock: Lock, key: int = 0, *, shared: bool = False) -> bool:
+    query = f"SELECT pg_try_advisory_lock{'_shared' if shared else ''}($1, $2)"
+    return bool(await connection.fetchval(query, lock, key))

@@ -1,0 +1,154 @@
+"""Bulk reads and writes of the peptide table."""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.peptide_edits import Peptides, find_peptides
+from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.storage.binary import copy_in, from_array
+from pepstream.storage.connection import Connection
+from pepstream.storage.named_sql import load_sql
+from pepstream.storage.slices import Slice
+
+SQL = load_sql("peptides")
+
+ROWS_SCANNED_PER_PROBE = 6
+"""Reading this many rows in order costs about as much as finding one by the index."""
+_KEYS_AT_ONCE = 50_000
+_PAGES_AT_ONCE = 2_000
+_ROW_OVERHEAD = 38
+_u = np.uint64
+
+
+class StoredPeptides(NamedTuple):
+    """In no order."""
+
+    peptides: Peptides
+    set_ids: Array
+
+
+async def scan(connection: Connection, part: Slice) -> AsyncIterator[StoredPeptides]:
+    table = _table(part)
+    query = f"{SQL['columns']} {SQL['by_pages'].format(table=table)}"
+    for page in range(0, await connection.fetchval(SQL["pages"], table), _PAGES_AT_ONCE):
+        yield await _fetch(connection, query, (page, 0), (page + _PAGES_AT_ONCE, 0))
+
+
+async def present_sets(connection: Connection, slices: Sequence[Slice], peptides: Peptides) -> Array:
+    """The set of each peptide, or 0 if it has no row."""
+    set_ids = np.zeros(len(peptides.mass), np.int32)
+
+    async def note(stored: StoredPeptides) -> None:
+        rows = await asyncio.to_thread(find_peptides, peptides, stored.peptides)
+        set_ids[rows[rows >= 0]] = stored.set_ids[rows >= 0]
+
+    to_probe = np.zeros(len(set_ids), np.bool_)
+    for part in slices:
+        rows = part.rows_in(peptides.mass)
+        if not rows or not part.peptides:
+            continue
+        if len(rows) > 100 and part.peptides < ROWS_SCANNED_PER_PROBE * len(rows):
+            async for stored in scan(connection, part):
+                await note(stored)
+        else:
+            to_probe[rows.start : rows.stop] = True
+    for table, chunk in _chunks(slices, peptides, np.flatnonzero(to_probe)):
+        query = f"{SQL['columns']} {SQL['by_keys'].format(table=table)}"
+        await note(
+            await _fetch(connection, query, peptides.mass[chunk].tolist(), peptides.hash[chunk].tolist())
+        )
+    return set_ids
+
+
+async def write(
+    connection: Connection, slices: Sequence[Slice], peptides: Peptides, before: Array, after: Array
+) -> None:
+    """Moves each peptide from one set to another. Set 0 stands for no row."""
+
+    def keys(rows: Array) -> list[list[Any]]:
+        numbers = [column[rows].tolist() for column in (peptides.mass, peptides.hash, before)]
+        return [*numbers, peptides.sequences.take(rows).texts()]
+
+    stored, stays = before != 0, after != 0
+    for table, rows in _chunks(slices, peptides, np.flatnonzero(stored & ~stays)):
+        await connection.execute(SQL["delete"].format(table=table), *keys(rows))
+    for table, rows in _chunks(slices, peptides, np.flatnonzero(stored & stays & (before != after))):
+        await connection.execute(SQL["move"].format(table=table), *keys(rows), after[rows].tolist())
+    new = np.flatnonzero(~stored & stays)
+    for table, part, rows in _by_table(slices, peptides, new):
+        encoded = await asyncio.to_thread(_encode, peptides, after, _filling_order(rows, part))
+        await copy_in(connection, table, ("mass", "hash", "set_id", "sequence"), encoded)
+
+
+def _table(part: Slice) -> str:
+    return f"peptide_{part.number:d}"
+
+
+def _by_table(
+    slices: Sequence[Slice], peptides: Peptides, rows: Array
+) -> Iterator[tuple[str, Slice | None, Array]]:
+    """Few rows go through the parent table in one statement; many go straight to their partitions."""
+    if len(rows) > 200 * len(slices):
+        masses = peptides.mass[rows]
+        for part in slices:
+            if within := part.rows_in(masses):
+                yield _table(part), part, rows[within.start : within.stop]
+    elif len(rows):
+        yield "peptide", None, rows
+
+
+def _chunks(slices: Sequence[Slice], peptides: Peptides, rows: Array) -> Iterator[tuple[str, Array]]:
+    for table, _, within in _by_table(slices, peptides, rows):
+        for start in range(0, len(within), _KEYS_AT_ONCE):
+            yield table, within[start : start + _KEYS_AT_ONCE]
+
+
+def _filling_order(rows: Array, part: Slice | None) -> Array:
+    """Many ascending keys between older ones split index pages in half and leave them so.
+
+    Holding back an evenly spread share for a second sweep fills those halves, at no cost in splits.
+    """
+    if part is None or not part.peptides:
+        return rows
+    held_back = min(1.0, 0.42 * (part.peptides + len(rows)) / len(rows))
+    is_late = np.diff((np.arange(len(rows) + 1) * held_back).astype(np.int64)) > 0
+    return np.concatenate([rows[~is_late], rows[is_late]])
+
+
+async def _fetch(connection: Connection, query: str, *arguments: Any) -> StoredPeptides:
+    ((mass, hashes, sets, lengths, letters),) = await connection.fetch(query, *arguments)
+    set_ids = from_array(sets, np.int32)
+    sequences = Ragged(
+        np.frombuffer(bytearray(letters or b""), np.uint8), offsets_of(from_array(lengths, np.int32))
+    )
+    found = Peptides(from_array(mass, np.int64), from_array(hashes, np.int64), set_ids < 0, sequences)
+    return StoredPeptides(found, set_ids)
+
+
+def _encode(peptides: Peptides, set_ids: Array, rows: Array) -> Array:
+    letters, offsets = peptides.sequences
+    out = np.empty(_ROW_OVERHEAD * len(rows) + (offsets[rows + 1] - offsets[rows]).sum(), np.uint8)
+    _encode_rows(peptides.mass, peptides.hash, set_ids, letters, offsets, rows, out)
+    return out
+
+
+@kernel
+def _encode_rows(
+    mass: Array, hashes: Array, set_ids: Array, letters: Array, offsets: Array, rows: Array, out: Array
+) -> None:
+    """`binary.encode_rows` for the one table where its passes over each column would show."""
+    at = 0
+    for row in rows:
+        start, length = offsets[row], offsets[row + 1] - offsets[row]
+        fields = (4, 8, mass[row], 8, hashes[row], 4, np.int64(set_ids[row]), length)
+        for field, width in enumerate((2, 4, 8, 4, 8, 4, 4, 4)):
+            for byte in range(width):
+                out[_u(at + byte)] = fields[field] >> 8 * (width - 1 - byte) & 255
+            at += width
+        for byte in range(length):
+            out[_u(at + byte)] = letters[_u(start + byte)]
+        at += length

@@ -1,0 +1,62 @@
+"""How far a build has applied the log."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from pepstream.storage.connection import Connection
+from pepstream.storage.named_sql import load_sql
+from schemas.events import DeadLetter, Topic
+
+SQL = load_sql("positions")
+
+Offsets = dict[Topic, list[int]]
+"""For each topic, an offset for each partition: that of the first event that is not meant."""
+
+
+class Span(NamedTuple):
+    """A batch holds every event of a partition from `start` to below `end`."""
+
+    start: int
+    end: int
+    log_end: int
+
+
+class PositionMovedBackError(Exception):
+    """The tables lack events that lie before the batch, as after a restore. Read again from the position."""
+
+
+async def read(connection: Connection) -> Offsets:
+    offsets: Offsets = {}
+    for topic, next_offset in await connection.fetch(SQL["all"]):
+        offsets.setdefault(topic, []).append(next_offset)
+    return offsets
+
+
+def reached(applied: Offsets, wanted: Offsets) -> bool:
+    return all(a >= b for topic, ends in wanted.items() for a, b in zip(applied[topic], ends, strict=True))
+
+
+async def advance(connection: Connection, topic: Topic, spans: Mapping[int, Span]) -> dict[int, int]:
+    """Moves the positions past the spans and returns where they were: events below that must be skipped.
+
+    This is the whole of exactly-once. The rows stay locked until the caller's transaction ends, and they move
+    if and only if that transaction's other writes are kept. So a redelivery, a retry after an unclear commit
+    and a worker that lost its partition all find their events below the position.
+    """
+    before = {row[0]: row[1] for row in await connection.fetch(SQL["lock"], topic, list(spans))}
+    if any(before[partition] < span.start for partition, span in spans.items()):
+        raise PositionMovedBackError
+    _, ends, log_ends = zip(*spans.values(), strict=True)
+    await connection.execute(SQL["advance"], topic, list(spans), ends, log_ends)
+    return before
+
+
+async def freeze(connection: Connection) -> Offsets:
+    """Keeps every agent from applying more events to this build until the transaction ends."""
+    await connection.execute(SQL["freeze"])
+    return await read(connection)
+
+
+async def add_dead_letters(connection: Connection, letters: Sequence[DeadLetter]) -> None:
+    rows = [(each.topic, each.partition, each.offset, each.cause) for each in letters]
+    await connection.executemany(SQL["add_dead_letter"], rows)

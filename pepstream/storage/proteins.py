@@ -1,0 +1,141 @@
+"""The protein table, and the copies that it shadows."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import asyncpg
+import msgspec
+import numpy as np
+
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.set_metadata import ProteinKind
+from pepstream.storage.binary import from_array
+from pepstream.storage.connection import Connection
+from pepstream.storage.named_sql import load_sql
+from schemas.events import Copy, encode
+from schemas.protein import MAX_IDENTIFIER_LENGTH, Domain, Protein, Term
+
+SQL = load_sql("proteins")
+
+_COLUMNS = (
+    *("revision", "id", "source", "digest", "accession", "sequence", "taxon_id", "is_reviewed", "is_decoy"),
+    *("entry_name", "name", "component_name", "secondary_accessions", "genes", "proteome_ids", "updated_on"),
+    *("ec_numbers", "domains", "go_terms", "interpro_entries", "aliases"),
+)
+_protein = msgspec.json.Decoder(Protein).decode
+_domains = msgspec.json.Decoder(tuple[Domain, ...]).decode
+_terms = msgspec.json.Decoder(tuple[Term, ...]).decode
+
+
+class Holder(NamedTuple):
+    """Whose copy of an accession counts."""
+
+    id: int
+    source: str
+    digest: bytes
+
+
+def protein_from(row: asyncpg.Record) -> Protein:
+    """From a row of `SELECT * FROM protein`."""
+    return Protein(
+        accession=row["accession"],
+        sequence=row["sequence"],
+        taxon_id=row["taxon_id"],
+        is_reviewed=row["is_reviewed"],
+        is_decoy=row["is_decoy"],
+        entry_name=row["entry_name"],
+        name=row["name"],
+        component_name=row["component_name"],
+        secondary_accessions=tuple(row["secondary_accessions"]),
+        genes=tuple(row["genes"]),
+        proteome_ids=tuple(row["proteome_ids"]),
+        updated_on=row["updated_on"],
+        domains=_domains(row["domains"]),
+        ec_numbers=tuple(row["ec_numbers"]),
+        go_terms=_terms(row["go_terms"]),
+        interpro_entries=_terms(row["interpro_entries"]),
+    )
+
+
+def aliases_of(protein: Protein) -> list[str]:
+    names = (*protein.genes, *protein.secondary_accessions, protein.entry_name[:MAX_IDENTIFIER_LENGTH])
+    return [name.upper() for name in names if name]
+
+
+async def holders(connection: Connection, accessions: Collection[str]) -> dict[str, Holder]:
+    rows = await connection.fetch(SQL["holders"], list(accessions))
+    return {accession: Holder(id_, source, digest) for accession, id_, source, digest in rows}
+
+
+async def by_ids(connection: Connection, ids: Collection[int]) -> dict[int, Protein]:
+    rows = await connection.fetch(SQL["by_ids"], list(ids)) if ids else []
+    return {row["id"]: protein_from(row) for row in rows}
+
+
+async def shadowed(connection: Connection, accessions: Collection[str]) -> dict[str, list[Copy]]:
+    """Oldest first."""
+    copies: dict[str, list[Copy]] = {}
+    if accessions and await connection.fetchval(SQL["any_shadowed"]):
+        for accession, source, digest, content in await connection.fetch(SQL["shadowed"], list(accessions)):
+            copies.setdefault(accession, []).append(Copy(source, digest, _protein(content)))
+    return copies
+
+
+async def replace_shadowed(connection: Connection, copies: Mapping[str, Sequence[Copy]]) -> None:
+    if copies:
+        await connection.execute(SQL["delete_shadowed"], list(copies))
+        rows = [
+            (accession, copy.source, rank, copy.digest, encode(copy.protein))
+            for accession, older in copies.items()
+            for rank, copy in enumerate(older)
+        ]
+        await connection.copy_records_to_table("shadowed_protein", records=rows)
+
+
+async def write(
+    connection: Connection,
+    revision: int,
+    copies: Mapping[int, Copy],
+    replaced: Sequence[int],
+    withdrawn: Sequence[int],
+) -> None:
+    """Stores the copies by id, in place of the `replaced` rows, and removes the `withdrawn` ones."""
+    if replaced or withdrawn:
+        await connection.execute(SQL["delete"], [*replaced, *withdrawn])
+    if withdrawn:
+        await connection.execute(SQL["withdraw"], revision, withdrawn)
+    if copies:
+        rows = (_row(revision, id_, copy) for id_, copy in copies.items())
+        await connection.copy_records_to_table("protein", records=rows, columns=_COLUMNS)
+
+
+async def sources_holding(connection: Connection, accessions: Sequence[str]) -> list[tuple[str, str]]:
+    """Source and accession of every copy."""
+    return [(row[0], row[1]) for row in await connection.fetch(SQL["sources"], accessions)]
+
+
+async def kinds(connection: Connection, ids: Array) -> list[ProteinKind]:
+    rows = await connection.fetch(SQL["kinds"], ids.tolist())
+    return [ProteinKind(row[0], row[1], row[2], from_array(row[3], np.int32)) for row in rows]
+
+
+def _row(revision: int, id_: int, copy: Copy) -> tuple[Any, ...]:
+    p = copy.protein
+    return (
+        *(revision, id_, copy.source, copy.digest, p.accession, p.sequence, p.taxon_id, p.is_reviewed),
+        *(
+            p.is_decoy,
+            p.entry_name,
+            p.name,
+            p.component_name,
+            p.secondary_accessions,
+            p.genes,
+            p.proteome_ids,
+        ),
+        *(p.updated_on, p.ec_numbers, _json(p.domains), _json(p.go_terms), _json(p.interpro_entries)),
+        aliases_of(p),
+    )
+
+
+def _json(items: Sequence[Any]) -> str:
+    return encode(items).decode() if items else "[]"

@@ -1,0 +1,50 @@
+"""Outlasting a restart of PostgreSQL or Kafka."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from pepstream.storage.connection import is_connection_failure
+from schemas.errors import PepstreamError
+
+COMMAND_PATIENCE = 120.0
+"""Seconds for which a command waits for a server to come back. Services wait for ever."""
+_LONGEST_PAUSE = 2.0
+_SECONDS_BETWEEN_WARNINGS = 30
+_T = TypeVar("_T")
+
+logger = logging.getLogger(__name__)
+
+
+async def retrying(
+    attempt: Callable[[], Awaitable[_T]],
+    task: str,
+    *,
+    patience: float = float("inf"),
+    other_failures: int = 0,
+) -> _T:
+    """Repeats `attempt` while a server is out of reach, and after so many failures of other kinds."""
+    pause, since, warned = 0.05, 0.0, 0.0
+    while True:
+        began = time.monotonic()
+        try:
+            return await attempt()
+        except PepstreamError:
+            raise
+        except Exception as error:
+            now = time.monotonic()
+            if not since or now - began > patience / 2:  # a long attempt shows that the server was back
+                since = now
+            if not is_connection_failure(error):
+                other_failures, warned = other_failures - 1, 0.0
+            if other_failures < 0 or now - since > patience:
+                raise
+            if not warned or now - warned > _SECONDS_BETWEEN_WARNINGS:
+                logger.warning(
+                    "%s failed and will be tried again: %s", task, str(error) or type(error).__name__
+                )
+                warned = now
+        await asyncio.sleep(pause)
+        pause = min(2 * pause, _LONGEST_PAUSE)

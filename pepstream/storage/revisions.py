@@ -1,0 +1,77 @@
+"""Revisions: the numbered changes to the protein table, and their hand-over to the slices."""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics.peptide_edits import ProteinChanges
+from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.storage.connection import Connection
+from pepstream.storage.locks import Lock
+from pepstream.storage.named_sql import load_sql
+
+SQL = load_sql("revisions")
+KEPT_FOR = datetime.timedelta(days=30)
+"""A substring index that is older than this is built afresh instead of being brought up to date."""
+
+
+class Revision(NamedTuple):
+    number: int
+    proteins: int
+    last_protein_id: int
+
+
+class Backlog(NamedTuple):
+    after: int
+    residues: int
+    oldest_age: float
+    newest_age: float
+
+
+async def head(connection: Connection) -> Revision:
+    (row,) = await connection.fetch(SQL["head"])
+    return Revision(*row)
+
+
+async def add(
+    connection: Connection, revision: Revision, published_at: float, changes: ProteinChanges
+) -> None:
+    await connection.execute(
+        SQL["add"],
+        *revision,
+        published_at,
+        changes.ids.astype("<i4").tobytes(),
+        changes.flags.tobytes(),
+        changes.sequences.lengths.astype("<i4").tobytes(),
+        changes.sequences.values.data,
+    )
+
+
+async def backlog(connection: Connection) -> Backlog:
+    (row,) = await connection.fetch(SQL["backlog"])
+    return Backlog(*row)
+
+
+async def is_publishing(connection: Connection) -> bool:
+    return bool(await connection.fetchval(SQL["is_publishing"], Lock.PUBLISHING))
+
+
+async def run_end(connection: Connection, after: int, residues: int) -> int:
+    return int(await connection.fetchval(SQL["run_end"], after, residues))
+
+
+async def changes(connection: Connection, after: int, last: int) -> list[ProteinChanges]:
+    return [
+        ProteinChanges(
+            np.frombuffer(ids, "<i4"),
+            np.frombuffer(flags, np.uint8),
+            Ragged(np.frombuffer(residues, np.uint8), offsets_of(np.frombuffer(lengths, "<i4"))),
+        )
+        async for ids, flags, lengths, residues in connection.cursor(SQL["changes"], after, last, prefetch=4)
+    ]
+
+
+async def retire(connection: Connection) -> None:
+    await connection.execute(SQL["retire"])
+    await connection.execute(SQL["forget_old"], KEPT_FOR)

@@ -1,0 +1,52 @@
+-- name: active
+SELECT b.id, b.settings, b.log_kind, b.log_id, i.format_version
+FROM pepstream.installation i JOIN pepstream.build b ON b.id = i.active_build;
+
+-- name: enter_active
+-- Makes the active build's tables the ones that plain names mean, and keeps them from being dropped.
+SELECT b.id, b.settings, b.log_kind, b.log_id, i.format_version,
+       pg_advisory_xact_lock_shared($1, b.id), set_config('search_path', 'pepstream_build_' || b.id, true)
+FROM pepstream.installation i JOIN pepstream.build b ON b.id = i.active_build;
+
+-- name: enter
+SELECT pg_advisory_xact_lock_shared($1, $2::integer), set_config('search_path', 'pepstream_build_' || $2, true);
+
+-- name: exists
+SELECT format_version FROM pepstream.installation WHERE EXISTS (SELECT FROM pepstream.build WHERE id = $1);
+
+-- name: point_in_time
+SELECT r.number, r.token::text, (SELECT min(revision) FROM slice), s.taxonomy_token::text,
+       (SELECT jsonb_object_agg(source, label) FROM release WHERE is_current)
+FROM state s, (SELECT number, token FROM revision ORDER BY number DESC LIMIT 1) r;
+
+-- name: create
+INSERT INTO pepstream.build (settings) VALUES ($1) RETURNING id;
+
+-- name: bind
+UPDATE pepstream.build SET settings = $2, log_kind = $3, log_id = $4 WHERE id = $1;
+
+-- name: add_positions
+INSERT INTO log_position (topic, partition) SELECT $1, generate_series(0, $2 - 1);
+
+-- name: activate
+UPDATE pepstream.installation SET active_build = $1;
+
+-- name: ids
+SELECT id FROM pepstream.build ORDER BY id;
+
+-- name: inactive_ids
+SELECT b.id FROM pepstream.build b, pepstream.installation i WHERE b.id <> i.active_build;
+
+-- name: forget
+DELETE FROM pepstream.build WHERE id = $1;
+
+-- name: format_version
+SELECT format_version FROM pepstream.installation;
+
+-- name: set_format_version
+UPDATE pepstream.installation SET format_version = $1;
+
+-- name: identity
+-- Differs between a database and a dump of it that was restored elsewhere.
+SELECT left(md5(system_identifier || '/' || oid), 12)
+FROM pg_control_system(), pg_database WHERE datname = current_database();

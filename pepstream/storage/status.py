@@ -1,0 +1,39 @@
+"""Reads the status from counters that the agents keep, so it is quick at any size."""
+
+from pepstream.storage import revisions, workers
+from pepstream.storage.database import Snapshot
+from pepstream.storage.migrations import FORMAT_VERSION
+from pepstream.storage.named_sql import load_sql
+from pepstream.storage.positions import Offsets
+from schemas.status import Activity, Backlog, Counts, DeadLetterNote, RejectedEntry, Release, Status
+
+SQL = load_sql("status")
+
+
+async def read_status(snapshot: Snapshot, *, log_ends: Offsets | None = None, listed: int = 20) -> Status:
+    """`listed` bounds the rejected entries and dead letters that are spelled out."""
+    connection = snapshot.connection
+    (counts,) = await connection.fetch(SQL["counts"])
+    ((stale_sets, peptide_writes, rejected, dead_letters),) = await connection.fetch(SQL["totals"])
+    (delays,) = await connection.fetch(SQL["delays"])
+    offsets = await connection.fetch(SQL["offsets"], snapshot.build.log_kind == "embedded")
+    waiting = sum(
+        max(0, (log_ends[topic][partition] if log_ends else end) - applied)
+        for topic, partition, applied, end in offsets
+    )
+    return Status(
+        format_version=FORMAT_VERSION,
+        log=snapshot.build.log_kind,
+        digestion=snapshot.settings.digestion,
+        revision=snapshot.revision,
+        counts=Counts(*counts),
+        backlog=Backlog(waiting, (await revisions.backlog(connection)).residues, stale_sets),
+        activity=Activity(
+            await workers.count(connection), sum(row[2] for row in offsets), peptide_writes, *delays
+        ),
+        releases=[Release(*row) for row in await connection.fetch(SQL["releases"])],
+        rejected_count=rejected,
+        rejected=[RejectedEntry(*row) for row in await connection.fetch(SQL["rejected"], listed)],
+        dead_letter_count=dead_letters,
+        dead_letters=[DeadLetterNote(*row) for row in await connection.fetch(SQL["dead_letters"], listed)],
+    )

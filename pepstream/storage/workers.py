@@ -1,0 +1,35 @@
+"""Which workers are alive, and how they wake each other."""
+
+from typing import Literal
+
+from pepstream.storage.connection import Connection
+from pepstream.storage.named_sql import load_sql
+from schemas.events import Topic
+
+SQL = load_sql("workers")
+
+CHANNEL = "pepstream"
+News = Topic | Literal["revision", "metadata"]
+"""A topic of the embedded log has grown; the slices have work; the metadata agent has work."""
+
+
+async def announce(connection: Connection, news: News) -> None:
+    """Workers hear of it when the transaction commits. They also look for themselves, so it may get lost."""
+    await connection.execute("SELECT pg_notify($1, $2)", CHANNEL, news)
+
+
+async def beat(connection: Connection, name: str, is_rebuilding: bool, timeout: float) -> None:
+    await connection.execute(SQL["beat"], name, is_rebuilding, timeout)
+
+
+async def evict_hung(connection: Connection, timeout: float) -> int:
+    return int(await connection.fetchval(SQL["evict"], timeout))
+
+
+async def leave(connection: Connection, name: str) -> None:
+    await connection.execute(SQL["leave"], name)
+
+
+async def count(connection: Connection) -> int:
+    """Of those that keep the active build current."""
+    return int(await connection.fetchval(SQL["count"]))
