@@ -1,0 +1,74 @@
+"""The frame that the three agents of the log share: decode, set the undecodable aside, apply once."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from typing import Generic, NamedTuple, Protocol, TypeVar
+
+from pepstream.eventlog.log import Batch, BatchLimit, EventLog
+from pepstream.storage import positions
+from pepstream.storage.builds import Build
+from pepstream.storage.connection import Connection
+from pepstream.storage.database import Database
+from schemas.events import DeadLetter, Topic, UndecodableEventError, encode
+
+_DEAD_LETTER_BYTES = 2**19
+_E = TypeVar("_E")
+
+logger = logging.getLogger(__name__)
+
+
+class LogAgent(Protocol, Generic[_E]):
+    @property
+    def topic(self) -> Topic: ...
+
+    def limit(self, build: Build) -> BatchLimit: ...
+
+    def decode(self, key: bytes | None, value: bytes | None) -> _E:
+        """Runs in a thread. Raises `UndecodableEventError` for whatever `apply` could not store."""
+
+    async def apply(
+        self, connection: Connection, build: Build, events: list[_E], published_at: float
+    ) -> None:
+        """`published_at` is that of the oldest event."""
+
+
+class _Decoded(NamedTuple, Generic[_E]):
+    events: list[tuple[int, int, float, _E]]
+    dead: list[DeadLetter]
+
+
+async def take_in(agent: LogAgent[_E], database: Database, log: EventLog, build: Build, batch: Batch) -> None:
+    """Safe to repeat at any point: see `positions.advance`. Dead letters are keyed by where they came from."""
+    events, dead = await asyncio.to_thread(_decode, agent.decode, batch)
+    await log.append(
+        "dead-letters", [(f"{d.topic}/{d.partition}/{d.offset}".encode(), encode(d)) for d in dead]
+    )
+    async with database.transaction(build) as connection:
+        applied = await positions.advance(connection, batch.topic, batch.spans)
+        if dead := [letter for letter in dead if letter.offset >= applied[letter.partition]]:
+            await positions.add_dead_letters(connection, dead)
+            logger.warning(
+                "Set aside %d undecodable events of %s; the first: %s", len(dead), batch.topic, dead[0].cause
+            )
+        if fresh := [each for each in events if each[1] >= applied[each[0]]]:
+            await agent.apply(connection, build, [each[3] for each in fresh], min(each[2] for each in fresh))
+
+
+def _decode(decode: Callable[[bytes | None, bytes | None], _E], batch: Batch) -> _Decoded[_E]:
+    decoded: _Decoded[_E] = _Decoded([], [])
+    for partition, offset, published_at, key, value in batch.records:
+        try:
+            decoded.events.append((partition, offset, published_at, decode(key, value)))
+        except UndecodableEventError as error:
+            decoded.dead.append(
+                DeadLetter(
+                    topic=batch.topic,
+                    partition=partition,
+                    offset=offset,
+                    cause=ascii(str(error)[:500])[1:-1],
+                    key=key and key[:_DEAD_LETTER_BYTES],
+                    value=value and value[:_DEAD_LETTER_BYTES],
+                )
+            )
+    return decoded

@@ -1,0 +1,49 @@
+"""Recomputes stale sets, names finished releases, and removes what nothing needs any more."""
+
+from consumers.set_resolver import describe
+from pepstream.storage import locks, progress, protein_sets, releases, revisions
+from pepstream.storage.builds import Build
+from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
+
+_SETS_A_TRANSACTION = 50_000
+_USAGE_BACKLOG_WORTH_WAITING = 1_000
+
+
+class MetadataAgent:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    async def catch_up(self, build: Build) -> None:
+        async with self._database.transaction(build) as connection:
+            now = await progress.read(connection)
+        while now.has_stale_sets and await self._renew_some(build):
+            pass
+        if now.needs_tidying or now.has_unnamed_release:
+            async with self._database.transaction(build) as connection:
+                await locks.take(connection, Lock.SETS, build.id)
+                await revisions.retire(connection)
+                await releases.promote(connection)
+        if now.needs_tidying:
+            await self._remove_unused(build, slices_are_idle=now.peptide_revision == now.revision)
+
+    async def _renew_some(self, build: Build) -> bool:
+        async with self._database.transaction(build) as connection:
+            await locks.take(connection, Lock.SETS, build.id)
+            ids, members = await protein_sets.members(
+                connection, await protein_sets.stale(connection, _SETS_A_TRANSACTION)
+            )
+            if len(ids):
+                now = (await revisions.head(connection)).number
+                await protein_sets.renew(connection, now, ids, await describe(connection, members))
+            return len(ids) == _SETS_A_TRANSACTION
+
+    async def _remove_unused(self, build: Build, slices_are_idle: bool) -> None:
+        """It holds up the slices, so it waits for a lull unless there has been none for long."""
+        async with self._database.transaction(build) as connection:
+            if await protein_sets.usage_backlog(connection) > _USAGE_BACKLOG_WORTH_WAITING:
+                await locks.take(connection, Lock.SETS_IN_USE, build.id)
+            elif not slices_are_idle or not await locks.try_take(connection, Lock.SETS_IN_USE, build.id):
+                return
+            await locks.take(connection, Lock.SETS, build.id)
+            await protein_sets.remove_unused(connection)

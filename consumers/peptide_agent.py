@@ -1,0 +1,145 @@
+"""Brings slices of the peptide table up to the protein table.
+
+The protein agent stores the sequences of each revision in the transaction that makes it, and a slice moves its
+own revision in the transaction that writes its peptides. So no change can be lost or applied twice between them.
+"""
+
+import asyncio
+from dataclasses import dataclass
+
+import numpy as np
+
+from consumers.set_resolver import SetResolver
+from pepstream.eventlog.log import EventLog
+from pepstream.proteomics.digestion import peptides_per_residue
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits
+from pepstream.proteomics.protein_set import EditedSets
+from pepstream.storage import locks, peptides, positions, protein_sets, revisions, slices, workers
+from pepstream.storage.builds import Build
+from pepstream.storage.connection import Connection
+from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
+from pepstream.storage.slices import SLICES, Slice
+
+RESIDUES_A_RUN = 600_000_000
+PEPTIDES_A_RUN = 180_000_000
+PEPTIDES_AT_ONCE = 2_000_000
+"""With the two above, this bounds the agent's memory whatever the size of the backlog."""
+_PEPTIDES_WORTH_SHARING = 40_000
+
+_BULK_RESIDUES = 100_000
+_LONGEST_GATHERING = 300.0
+_PAUSE_THAT_ENDS_GATHERING = 3.0
+_GATHERING_POLL = 0.05
+
+
+@dataclass(frozen=True)
+class _Run:
+    """The revisions after `first`, up to `last`, digested once for all the slices that need them."""
+
+    build_id: int
+    first: int
+    last: int
+    digest: ChangeDigest
+    resolver: SetResolver
+
+
+class PeptideAgent:
+    """Several calls of `catch_up` may run at once, in one process or many: each takes other slices."""
+
+    def __init__(self, database: Database, log: EventLog) -> None:
+        self._database = database
+        self._log = log
+        self._run: _Run | None = None
+        self._claiming = asyncio.Lock()
+
+    async def catch_up(self, build: Build) -> None:
+        try:
+            while await self._advance_some(build):
+                pass
+        finally:
+            self._run = None
+
+    async def _advance_some(self, build: Build) -> bool:
+        while await self._is_gathering(build):
+            await asyncio.sleep(_GATHERING_POLL)
+        async with self._database.transaction(build) as connection:
+            async with self._claiming:
+                if (first := await slices.claim_first(connection)) is None:
+                    return False
+                run = await self._run_after(connection, build, first.revision)
+                claimed = [first, *await slices.claim_more(connection, first, _slices_a_turn(run) - 1)]
+            await locks.share(connection, Lock.SETS_IN_USE, build.id)
+            epoch = await protein_sets.epoch(connection)
+            tally = np.zeros((len(claimed), 2), np.int64)
+            for window in run.digest.windows(
+                slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE
+            ):
+                edits = await asyncio.to_thread(run.digest.edits, window)
+                tally += await _apply(connection, claimed, edits, run.resolver, epoch)
+            await slices.advance(connection, claimed, run.last, tally, run.digest.too_ambiguous)
+            await workers.announce(connection, "metadata")
+        return True
+
+    async def _is_gathering(self, build: Build) -> bool:
+        """While a load is pouring in, one sorted pass over all of it is far cheaper than a pass over each part."""
+        async with self._database.transaction(build) as connection:
+            backlog = await revisions.backlog(connection)
+            if (
+                not _BULK_RESIDUES <= backlog.residues < _residues_a_run(build)
+                or (self._run and self._run.first == backlog.after)
+                or backlog.oldest_age > _LONGEST_GATHERING
+                or backlog.newest_age > _PAUSE_THAT_ENDS_GATHERING
+            ):
+                return False
+            if await revisions.is_publishing(connection):
+                return True
+            applied = await positions.read(connection)
+        return not positions.reached(applied, {"proteins": (await self._log.ends())["proteins"]})
+
+    async def _run_after(self, connection: Connection, build: Build, first: int) -> _Run:
+        if self._run is None or (self._run.build_id, self._run.first) != (build.id, first):
+            self._run = None
+            last = await revisions.run_end(connection, first, _residues_a_run(build))
+            changes = await revisions.changes(connection, first, last)
+            digest = await asyncio.to_thread(ChangeDigest, changes, build.settings)
+            self._run = _Run(build.id, first, last, digest, SetResolver(self._database, build, last))
+        return self._run
+
+
+def _residues_a_run(build: Build) -> int:
+    return min(RESIDUES_A_RUN, int(PEPTIDES_A_RUN / peptides_per_residue(build.settings.digestion)))
+
+
+def _slices_a_turn(run: _Run) -> int:
+    """A small change takes all slices, and so appears at once. A large one is shared among the writers."""
+    total = int(run.digest.counts.sum())
+    if total < _PEPTIDES_WORTH_SHARING:
+        return SLICES
+    return max(1, min(SLICES // 2, SLICES * PEPTIDES_AT_ONCE * 2 // (3 * total)))
+
+
+async def _apply(
+    connection: Connection, claimed: list[Slice], change: PeptideEdits, resolver: SetResolver, epoch: int
+) -> Array:
+    """Returns for each slice its growth and the rows written."""
+    found, edits = change
+    before = await peptides.present_sets(connection, claimed, found)
+    stored = before != 0
+    set_ids, members = await protein_sets.members(connection, np.unique(before[stored]))
+    if not np.isin(before[stored], set_ids).all():
+        raise protein_sets.MissingSetError
+    rows = np.where(stored, np.searchsorted(set_ids, before), -1)
+    sets = await asyncio.to_thread(EditedSets, members, rows, edits, found.is_decoy)
+    after = await resolver.resolve(sets, found.is_decoy, epoch)
+    await peptides.write(connection, claimed, found, before, after)
+
+    moved = before != after
+    left, joined = before[moved & stored], after[moved & (after != 0)]
+    changes = np.repeat([-1, 1], [len(left), len(joined)])
+    usage = await asyncio.to_thread(protein_sets.sum_by_set, np.concatenate([left, joined]), changes)
+    await protein_sets.note_usage(connection, *usage)
+    parts = [slice(rows.start, rows.stop) for rows in (part.rows_in(found.mass) for part in claimed)]
+    count = np.count_nonzero
+    return np.array([(count(after[part]) - count(before[part]), count(moved[part])) for part in parts])

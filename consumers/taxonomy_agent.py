@@ -1,0 +1,153 @@
+"""Collects a taxdump's blocks, applies its differences at once, and marks the sets that they can affect."""
+
+import asyncio
+import logging
+import re
+import uuid
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import NamedTuple, TypeVar
+
+from pepstream.eventlog.log import BatchLimit
+from pepstream.storage import locks, protein_sets, releases, taxonomy, workers
+from pepstream.storage.builds import Build
+from pepstream.storage.connection import Connection
+from pepstream.storage.locks import Lock
+from schemas.events import (
+    TAXONOMY_SOURCE,
+    ReleasePut,
+    TaxonomyBlock,
+    TaxonomyEnd,
+    Topic,
+    UserTaxonPut,
+    decode_taxonomy_event,
+)
+from schemas.taxonomy import TaxonRows, UserTaxon
+
+_BLOCKS_A_WRITE = 16
+_Row = TypeVar("_Row")
+
+logger = logging.getLogger(__name__)
+
+
+class _PackedBlock(NamedTuple):
+    dump: str
+    block: int
+    content: bytes
+
+
+class _UserTaxonChange(NamedTuple):
+    id: int
+    taxon: UserTaxon | None
+
+
+_Event = _PackedBlock | TaxonomyEnd | _UserTaxonChange | None
+
+
+class TaxonomyAgent:
+    topic: Topic = "taxonomy"
+
+    def limit(self, build: Build) -> BatchLimit:
+        return BatchLimit(20_000, 2**24)
+
+    def decode(self, key: bytes | None, value: bytes | None) -> _Event:
+        if value is None:  # an old dump's blocks need no removing: the dump that replaced it did that
+            user_made = re.fullmatch(rb"user/(-\d{1,9})", key or b"")
+            return _UserTaxonChange(int(user_made[1]), None) if user_made else None
+        event = decode_taxonomy_event(value)
+        if isinstance(event, TaxonomyBlock):
+            return _PackedBlock(event.dump, event.rows.block, taxonomy.pack_block(event.rows))
+        return _UserTaxonChange(event.taxon.id, event.taxon) if isinstance(event, UserTaxonPut) else event
+
+    async def apply(
+        self, connection: Connection, build: Build, events: list[_Event], published_at: float
+    ) -> None:
+        for event in events:
+            if isinstance(event, _PackedBlock):
+                await taxonomy.stage_block(connection, *event)
+            elif isinstance(event, TaxonomyEnd):
+                await _put_in_force(connection, build, event)
+        if user_taxa := dict(event for event in events if isinstance(event, _UserTaxonChange)):
+            async with _changing_tree(connection, build):
+                await taxonomy.put_user_taxa(connection, user_taxa)
+
+
+@asynccontextmanager
+async def _changing_tree(connection: Connection, build: Build) -> AsyncIterator[None]:
+    """Compares each protein's lineage before and after, and marks the sets whose answer can have changed."""
+    await locks.take(connection, Lock.SETS, build.id)
+    used = await taxonomy.taxa_in_use(connection)
+    before = await taxonomy.tree_above(connection, used)
+    yield
+    await taxonomy.attach_user_taxa(connection)
+    after = await taxonomy.tree_above(connection, used)
+    replaced, moved = set(), set()
+    for taxon in used:
+        old, new = before.lineage(taxon), after.lineage(taxon)
+        if (before.current(taxon), old[-1]) != (after.current(taxon), new[-1]):
+            replaced.add(before.current(taxon))
+        elif old != new:
+            moved.add(before.current(taxon))
+    await protein_sets.mark_stale(connection, replaced, moved)
+    await workers.announce(connection, "metadata")
+
+
+async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) -> None:
+    if await taxonomy.staged_blocks(connection, end.dump) != set(end.blocks):
+        logger.info("Passing over a taxdump whose blocks were removed from the log: a newer one follows")
+        return
+    old_dump = await taxonomy.dump_in_force(connection)
+    blocks = sorted({*end.blocks, *await taxonomy.staged_blocks(connection, old_dump)})
+    added = changed = deleted = 0
+    async with _changing_tree(connection, build):
+        for start in range(0, len(blocks), _BLOCKS_A_WRITE):
+            pairs = {
+                block: await taxonomy.block_pair(connection, old_dump, end.dump, block)
+                for block in blocks[start : start + _BLOCKS_A_WRITE]
+            }
+            gone, new = await asyncio.to_thread(_differences, pairs)
+            await taxonomy.replace_rows(connection, gone, new)
+            both = (
+                len({row[0] for row in gone.nodes}.intersection(row[0] for row in new.nodes))
+                if gone.nodes
+                else 0
+            )
+            added, changed, deleted = (
+                added + len(new.nodes) - both,
+                changed + both,
+                deleted + len(gone.nodes) - both,
+            )
+        total = await taxonomy.put_in_force(connection, end.dump, added - deleted)
+    release = ReleasePut(
+        id=uuid.uuid4().hex,
+        source=TAXONOMY_SOURCE,
+        label=end.label,
+        published_at=end.published_at,
+        ends=[],
+        added=added,
+        changed=changed,
+        deleted=deleted,
+        unchanged=total - added - changed,
+    )
+    await releases.add(connection, release)
+
+
+def _differences(pairs: dict[int, tuple[bytes | None, bytes | None]]) -> tuple[TaxonRows, TaxonRows]:
+    """The rows that only the old blocks have, and those that only the new ones have."""
+    gone, new = TaxonRows(0, [], [], []), TaxonRows(0, [], [], [])
+    for block, (old_content, new_content) in pairs.items():
+        if old_content != new_content:
+            before, after = (
+                taxonomy.unpack_block(block, old_content),
+                taxonomy.unpack_block(block, new_content),
+            )
+            for only, these, others in ((gone, before, after), (new, after, before)):
+                only.nodes.extend(_lacking(these.nodes, others.nodes))
+                only.other_names.extend(_lacking(these.other_names, others.other_names))
+                only.merged.extend(_lacking(these.merged, others.merged))
+    return gone, new
+
+
+def _lacking(rows: list[_Row], others: list[_Row]) -> list[_Row]:
+    known = set(others)
+    return [row for row in dict.fromkeys(rows) if row not in known]

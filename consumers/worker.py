@@ -1,0 +1,148 @@
+"""A worker: feeds the agents from the log and the database, and shows the others that it lives."""
+
+import asyncio
+import logging
+import os
+import uuid
+from collections import defaultdict
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from consumers.agents import Submit, running_agents
+from consumers.catalog_agent import CatalogAgent
+from consumers.intake import LogAgent, take_in
+from consumers.metadata_agent import MetadataAgent
+from consumers.peptide_agent import PeptideAgent
+from consumers.protein_agent import ProteinAgent
+from consumers.taxonomy_agent import TaxonomyAgent
+from pepstream.eventlog.log import IDLE_SECONDS, EventLog, KafkaOptions
+from pepstream.eventlog.opening import check_log, open_log, stated_settings
+from pepstream.storage import builds, positions, workers
+from pepstream.storage.builds import Build
+from pepstream.storage.database import BuildGoneError, Database
+from pepstream.storage.retry import retrying
+from pepstream.storage.workers import News
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WorkerOptions:
+    writers: int = 2
+    """Transactions that write peptides at the same time."""
+    session_timeout: float = 30.0
+    """Seconds of silence after which the others take over this worker's work."""
+
+
+async def run_worker(
+    url: str, kafka: KafkaOptions | None, options: WorkerOptions, build: Build | None = None
+) -> None:
+    """Until cancelled, or until an error that no retry mends. It follows the active build unless given one."""
+    name = f"pepstream-worker-{os.getpid()}-{uuid.uuid4().hex[:12]}"
+
+    async def run() -> None:
+        async with (
+            Database.open(url, name=name, connections=8 + 2 * options.writers) as database,
+            open_log(database, kafka) as log,
+        ):
+            try:
+                await _Worker(database, log, options, build).run()
+            finally:
+                with suppress(Exception):
+                    async with asyncio.timeout(2), database.connection() as connection:
+                        await workers.leave(connection, name)
+
+    await retrying(run, "Starting the agents")
+
+
+class _Worker:
+    def __init__(
+        self, database: Database, log: EventLog, options: WorkerOptions, build: Build | None
+    ) -> None:
+        self._database = database
+        self._log = log
+        self._options = options
+        self._given_build = build
+        self._checked_log_id: str | None = None
+        self._listeners: defaultdict[str, list[asyncio.Event]] = defaultdict(list)
+
+    async def run(self) -> None:
+        log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent()]
+        peptides, metadata = PeptideAgent(self._database, self._log), MetadataAgent(self._database)
+        writers = self._options.writers
+        concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
+        async with running_agents(concurrency | {"peptides": writers, "metadata": 1}) as submit:
+            loops = [
+                self._beat,
+                *(partial(self._feed, submit, agent, self._listen(agent.topic)) for agent in log_agents),
+                *(
+                    partial(self._prompt, submit, "peptides", peptides.catch_up, self._listen("revision"))
+                    for _ in range(writers)
+                ),
+                partial(self._prompt, submit, "metadata", metadata.catch_up, self._listen("metadata")),
+            ]
+            try:
+                async with asyncio.TaskGroup() as tasks:
+                    for loop in loops:
+                        tasks.create_task(retrying(loop, "Following the log"))
+            except ExceptionGroup as failures:
+                raise failures.exceptions[0] from None
+
+    async def _build(self) -> Build:
+        build = self._given_build or await self._database.active_build()
+        if build.log_id != self._checked_log_id:  # a forced rebuild can move the database to another log
+            check_log(build, self._log, await stated_settings(self._log))
+            self._checked_log_id = build.log_id
+        return build
+
+    def _listen(self, news: News) -> asyncio.Event:
+        self._listeners[news].append(asyncio.Event())
+        return self._listeners[news][-1]
+
+    async def _feed(self, submit: Submit, agent: LogAgent[Any], grew: asyncio.Event) -> None:
+        """Every batch starts at the stored positions, so nothing that befalls the last one can leave a gap."""
+        async with self._database.connection() as connection:
+            group = None if self._given_build else await builds.identity(connection)
+        async with self._log.subscribe(agent.topic, group, grew) as subscription:
+            while True:
+                build, applied = await retrying(self._positions, "Following the log")
+                if applied and (batch := await subscription.read(applied[agent.topic], agent.limit(build))):
+                    await submit(
+                        agent.topic, partial(take_in, agent, self._database, self._log, build, batch)
+                    )
+
+    async def _positions(self) -> tuple[Build, positions.Offsets | None]:
+        build = await self._build()
+        try:
+            async with self._database.transaction(build) as connection:
+                return build, await positions.read(connection)
+        except BuildGoneError:
+            if self._given_build:
+                raise
+            return build, None
+
+    async def _prompt(
+        self, submit: Submit, name: str, catch_up: Callable[[Build], Awaitable[None]], news: asyncio.Event
+    ) -> None:
+        while True:
+            news.clear()
+            await submit(name, partial(catch_up, await self._build()))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(news.wait(), IDLE_SECONDS)
+
+    async def _beat(self) -> None:
+        def wake(_connection: Any, _pid: int, _channel: str, news: Any) -> None:
+            for listener in self._listeners.get(news, ()):
+                listener.set()
+
+        timeout = self._options.session_timeout
+        async with self._database.session() as connection:
+            await connection.add_listener(workers.CHANNEL, wake)
+            while True:
+                await workers.beat(connection, self._database.name, self._given_build is not None, timeout)
+                if ended := await workers.evict_hung(connection, timeout):
+                    logger.warning("Ended %d sessions of a worker that had stopped answering", ended)
+                await asyncio.sleep(min(timeout / 5, 2))
