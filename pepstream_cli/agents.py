@@ -1,0 +1,112 @@
+"""The agents that a command runs for itself, and its wait for them."""
+
+import asyncio
+import sys
+from collections.abc import AsyncIterator, Awaitable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from tqdm import tqdm
+
+from pepstream.eventlog.log import EventLog
+from pepstream.eventlog.waiting import wait_until_applied
+from pepstream.storage import workers
+from pepstream.storage.builds import Build
+from pepstream.storage.database import Database
+from pepstream.storage.positions import Offsets
+from pepstream.storage.progress import Progress
+from pepstream.storage.slices import SLICES
+from pepstream_cli.options import Site
+from pepstream_cli.site import kafka_options
+
+_T = TypeVar("_T")
+
+
+class Agents:
+    """Nothing runs until it is asked to, or until a wait finds that no worker is alive."""
+
+    def __init__(
+        self, site: Site, database: Database, log: EventLog, writers: int, build: Build | None
+    ) -> None:
+        self._site = site
+        self._database = database
+        self._log = log
+        self._writers = writers
+        self._build = build
+        self._worker: asyncio.Task[None] | None = None
+
+    @classmethod
+    @asynccontextmanager
+    async def on_call(
+        cls, site: Site, database: Database, log: EventLog, writers: int = 2, build: Build | None = None
+    ) -> AsyncIterator["Agents"]:
+        agents = cls(site, database, log, writers, build)
+        try:
+            yield agents
+        finally:
+            await agents.stop()
+
+    def start(self) -> None:
+        from consumers.worker import WorkerOptions, run_worker  # Faust is slow to import
+
+        if self._worker is None:
+            options = WorkerOptions(writers=self._writers, session_timeout=self._site.session_timeout)
+            work = run_worker(self._database.url, kafka_options(self._site), options, self._build)
+            self._worker = asyncio.create_task(work)
+
+    async def start_if_alone(self) -> None:
+        if self._worker is None:
+            async with self._database.connection() as connection:
+                if not await workers.count(connection):
+                    self.start()
+
+    async def stop(self) -> None:
+        if self._worker:
+            self._worker.cancel()
+            await asyncio.gather(self._worker, return_exceptions=True)
+            self._worker = None
+
+    async def beside(self, work: Awaitable[_T]) -> _T:
+        """Awaits `work`, unless the agents fail first."""
+        task = asyncio.ensure_future(work)
+        try:
+            await asyncio.wait(
+                [task, *([self._worker] if self._worker else [])], return_when="FIRST_COMPLETED"
+            )
+            self._raise_failure()
+            return task.result()
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+    async def catch_up(self) -> None:
+        """Until the tables of proteins and taxa reflect the log's end."""
+        await self.wait(peptides=False)
+
+    async def wait(self, *, peptides: bool = True, ends: Offsets | None = None) -> None:
+        """Until all that has been published can be queried."""
+        shape = "Applying {percentage:3.0f}%|{bar}| {elapsed}"
+        with tqdm(total=1.0, bar_format=shape, delay=2, leave=False, disable=not sys.stderr.isatty()) as bar:
+
+            async def watch(now: Progress, wanted: Offsets) -> None:
+                await self.start_if_alone()
+                self._raise_failure()
+                applied, published = (sum(map(sum, offsets.values())) for offsets in (now.offsets, wanted))
+                events = min(1, applied / max(1, published))
+                bar.update(events * (0.25 + 0.75 * now.current_slices / SLICES) - bar.n)
+
+            for tidy in (False, True):  # agents that stop with this command leave nothing undone
+                if not tidy or (peptides and self._worker):
+                    await wait_until_applied(
+                        self._database,
+                        self._log,
+                        watch,
+                        ends=ends,
+                        build=self._build,
+                        peptides=peptides,
+                        tidy=tidy,
+                    )
+
+    def _raise_failure(self) -> None:
+        if self._worker and self._worker.done():
+            self._worker.result()

@@ -1,0 +1,31 @@
+import click
+
+from pepstream_cli.options import Site, with_site
+
+
+@click.command("psql", context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+@with_site(writes=False)
+def command(site: Site, arguments: tuple[str, ...]) -> None:
+    """Open psql on the database, with Pepstream's views in reach. Other arguments go to psql."""
+    import os
+    import signal
+    import subprocess
+
+    from pepstream_cli.embedded_postgres import binaries
+    from pepstream_cli.running import run
+    from pepstream_cli.site import open_database
+
+    async def psql() -> int:
+        async with open_database(site) as database:
+            environment = os.environ | {
+                "PGOPTIONS": "-c search_path=pepstream,public",
+                "PGCLIENTENCODING": "UTF8",
+            }
+            with subprocess.Popen(
+                [binaries() / "psql", "-d", database.url, *arguments], env=environment
+            ) as child:
+                signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C cancels a query
+                return int(child.wait() != 0)
+
+    run(psql())

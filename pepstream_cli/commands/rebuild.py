@@ -1,0 +1,18 @@
+import click
+
+from pepstream_cli.options import Site, option, with_site, writers_option
+
+
+@click.command("rebuild")
+@option("--force", is_flag=True, help="Go on even if this log is not the one that the tables came from.")
+@writers_option
+@with_site(writes=True)
+def command(site: Site, force: bool, writers: int) -> None:
+    """Replay the log into fresh tables, then switch to them in one step.
+
+    The old tables stay in service until then. Digestion options that you give replace the stored ones.
+    """
+    from pepstream_cli.rebuilding import rebuild
+    from pepstream_cli.running import run
+
+    run(rebuild(site, force=force, writers=writers))

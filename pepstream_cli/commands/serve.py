@@ -1,0 +1,24 @@
+import click
+
+from pepstream_cli.options import Site, api_options, with_site
+
+
+@click.command("serve")
+@api_options
+@with_site(writes=False)
+def command(site: Site, host: str, port: int, processes: int, substring_index: bool) -> None:
+    """Run the API alone."""
+    from pepstream_cli.running import run
+    from pepstream_cli.serving import api_servers, index_folder, reserve_port
+    from pepstream_cli.site import open_database
+
+    async def serve() -> None:
+        listener, index = reserve_port(host, port), index_folder(site, substring_index)
+        async with (
+            open_database(site) as database,
+            api_servers(listener, database.url, index, processes) as api,
+        ):
+            click.echo(f"Pepstream is at {api.address}")
+            await api.watch()
+
+    run(serve(), is_service=True)

@@ -1,0 +1,74 @@
+from collections.abc import Iterator
+
+import click
+import msgspec
+
+from pepstream_cli.options import Site, option, with_site
+from pepstream_cli.terminal import plain
+from schemas.status import Status
+
+
+@click.command("status")
+@option("--json", "as_json", is_flag=True, help="Print it as JSON.")
+@option(
+    "--rejected",
+    type=click.IntRange(0, 2**31),
+    default=20,
+    show_default=True,
+    help="How many of the latest rejected entries and dead letters to list.",
+)
+@with_site(writes=False)
+def command(site: Site, as_json: bool, rejected: int) -> None:
+    """Show counts, releases, the backlog and rejected entries."""
+    from pepstream.eventlog.opening import open_log
+    from pepstream.storage.status import read_status
+    from pepstream_cli.running import run
+    from pepstream_cli.site import kafka_options, open_database
+
+    async def show() -> None:
+        async with open_database(site) as database:
+            ends = None
+            if site.kafka and (await database.active_build()).log_kind != "embedded":
+                async with open_log(database, kafka_options(site)) as log:
+                    ends = await log.ends()
+            async with database.snapshot() as snapshot:
+                status = await read_status(snapshot, log_ends=ends, listed=rejected)
+        click.echo(
+            msgspec.json.format(msgspec.json.encode(status))
+            if as_json
+            else "\n".join(map(plain, _lines(status)))
+        )
+
+    run(show())
+
+
+def _lines(status: Status) -> Iterator[str]:
+    counts, backlog, digestion = status.counts, status.backlog, status.digestion
+    rules = [
+        ("semi-specific " if digestion.semi_specific else "") + digestion.protease,
+        f"{digestion.missed_cleavages} missed cleavages",
+        f"length {digestion.min_length} to {digestion.max_length}",
+        f"initiator methionine: {digestion.initiator_methionine}",
+        *(["reversed decoys"] if digestion.decoys else []),
+    ]
+    dropped = counts.ambiguous_peptides_dropped
+    yield f"Proteins      {counts.proteins:,}"
+    yield f"Peptides      {counts.peptides:,}" + (
+        f" ({dropped:,} dropped for too many B and Z)" if dropped else ""
+    )
+    yield f"Protein sets  {counts.protein_sets:,}"
+    yield f"Taxa          {counts.taxa:,}" + (
+        f" and {counts.user_taxa:,} user-made" if counts.user_taxa else ""
+    )
+    yield f"Digestion     {', '.join(rules)}"
+    yield f"Log           {status.log or 'none yet'}"
+    yield f"Workers       {status.activity.workers}"
+    yield f"Backlog       {backlog.events:,} events, {backlog.residues:,} residues, {backlog.stale_sets:,} stale sets"
+    for each in status.releases:
+        changes = f"{each.added:,} added, {each.changed:,} changed, {each.deleted:,} deleted"
+        yield f"Release       {each.source} {each.label} ({each.published_at:%Y-%m-%d}: {changes})"
+    yield f"Rejected      {status.rejected_count:,}"
+    yield from (f"  {each.file}, line {each.line}: {each.cause}" for each in status.rejected)
+    yield f"Dead letters  {status.dead_letter_count:,}"
+    for letter in status.dead_letters:
+        yield f"  {letter.topic}, partition {letter.partition}, offset {letter.offset}: {letter.cause}"

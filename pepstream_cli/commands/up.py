@@ -1,0 +1,80 @@
+import fcntl
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from typing import Any
+
+import click
+
+from pepstream_cli.data_folder import open_lock_file
+from pepstream_cli.options import INPUT_FILE, Site, api_options, option, with_site, writers_option
+from schemas.errors import PepstreamError
+
+
+@click.command("up")
+@click.argument("paths", metavar="[FILES]...", nargs=-1, type=INPUT_FILE)
+@option("--demo", is_flag=True, help="Load the sample of 100 Swiss-Prot entries, as the source `demo`.")
+@api_options
+@writers_option
+@with_site(writes=True)
+def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
+    """Run the database, the agents and the API in one.
+
+    The files are ingested first; then the address is printed. Ctrl-C stops everything.
+    """
+    from pepstream_cli.running import run
+
+    run(_up(site, paths, given), is_service=True)
+
+
+async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None:
+    from pepstream.storage.status import read_status
+    from pepstream_cli.agents import Agents
+    from pepstream_cli.ingesting import ingest
+    from pepstream_cli.serving import api_servers, index_folder, reserve_port
+    from pepstream_cli.site import open_database_and_log
+    from streamer.inputs import ReadOptions
+    from streamer.outlet import Outlet
+    from streamer.publishing import PublishOptions
+
+    with _only_one(site):
+        listener, index = (
+            reserve_port(given["host"], given["port"]),
+            index_folder(site, given["substring_index"]),
+        )
+        async with (
+            open_database_and_log(site) as (database, log),
+            Agents.on_call(site, database, log, given["writers"]) as agents,
+        ):
+            agents.start()
+            outlet = Outlet(database, log, agents.catch_up)
+            if given["demo"]:
+                await agents.catch_up()
+                async with database.snapshot() as snapshot:
+                    has_taxa = (await read_status(snapshot)).counts.taxa > 0
+                sample = ["proteins.dat.gz"] if has_taxa else ["taxdump", "proteins.dat.gz"]
+                demo = [str(files("pepstream_cli") / "demo" / name) for name in sample]
+                await ingest(outlet, agents, demo, PublishOptions(source="demo"))
+            if paths:
+                await ingest(
+                    outlet, agents, paths, PublishOptions(reading=ReadOptions(progress=sys.stderr.isatty()))
+                )
+            async with api_servers(listener, database.url, index, given["processes"]) as api:
+                click.echo(f"Pepstream is at {api.address}")
+                await agents.beside(api.watch())
+
+
+@contextmanager
+def _only_one(site: Site) -> Iterator[None]:
+    if site.database:
+        yield
+        return
+    with open_lock_file(site.data_dir, "up.lock") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise PepstreamError(
+                f"`pepstream up` is already running on {site.data_dir}; use that one, or give another --data-dir"
+            ) from None
+        yield

@@ -1,0 +1,28 @@
+import click
+
+from pepstream_cli.options import Site, with_site
+from pepstream_cli.terminal import plain
+
+
+@click.command("verify")
+@with_site(writes=False)
+def command(site: Site) -> None:
+    """Recompute everything from the stored proteins, and report every difference.
+
+    It changes nothing, and may run beside the agents. The exit status is 1 if anything differs.
+    """
+    from pepstream.verification import differences, settled_snapshot
+
+    from pepstream_cli.running import run
+    from pepstream_cli.site import open_database
+
+    async def verify() -> int:
+        count = 0
+        async with open_database(site) as database, settled_snapshot(database) as snapshot:
+            async for difference in differences(snapshot):
+                click.echo(plain(difference))
+                count += 1
+        click.echo(f"{count:,} differences" + ("; `pepstream rebuild` replaces the tables" if count else ""))
+        return int(count > 0)
+
+    run(verify())

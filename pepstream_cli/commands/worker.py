@@ -1,0 +1,27 @@
+import logging
+
+import click
+
+from pepstream_cli.options import Site, with_site, writers_option
+
+logger = logging.getLogger(__name__)
+
+
+@click.command("worker")
+@writers_option
+@with_site(writes=True)
+def command(site: Site, writers: int) -> None:
+    """Run the agents alone. Several workers share the work."""
+    from pepstream_cli.running import run
+
+    run(_work(site, writers), is_service=True)
+
+
+async def _work(site: Site, writers: int) -> None:
+    from consumers.worker import WorkerOptions, run_worker
+    from pepstream_cli.site import kafka_options, open_database_and_log
+
+    async with open_database_and_log(site) as (database, log):
+        logger.info("Following the %s log", "Kafka" if log.kind == "kafka" else log.kind)
+        options = WorkerOptions(writers=writers, session_timeout=site.session_timeout)
+        await run_worker(database.url, kafka_options(site), options)

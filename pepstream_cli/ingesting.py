@@ -1,0 +1,77 @@
+"""Publishes files for a command, and tells the user what became of them."""
+
+import sys
+from collections.abc import Sequence
+
+import click
+
+from pepstream.storage.retry import COMMAND_PATIENCE, retrying
+from pepstream_cli.agents import Agents
+from pepstream_cli.options import EXIT_REJECTED
+from pepstream_cli.terminal import plain
+from schemas.errors import InputError
+from streamer.outlet import Outlet
+from streamer.publishing import PublishOptions, publish_file
+from streamer.release import ReleaseOptions, publish_release
+from streamer.reports import FileReport, ReleaseReport
+
+
+async def ingest(
+    outlet: Outlet, agents: Agents, paths: Sequence[str], options: PublishOptions, *, wait: bool = True
+) -> int:
+    """Returns the exit status."""
+    files: list[FileReport] = []
+    try:
+        if isinstance(options, ReleaseOptions):
+            release = await publish_release(outlet, paths, options)
+            files = release.files
+            print_release(release, outlet.dry_run)
+        else:
+            for path in paths:
+                files.append(await publish_file(outlet, path, options))
+                print_file(files[-1])
+    except InputError:
+        if wait:  # the files before the broken one are published, and their summaries have been printed
+            await agents.wait()
+        raise
+    if not outlet.dry_run:
+        await retrying(outlet.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
+    if wait:
+        await agents.wait()
+    return EXIT_REJECTED if any(file.rejected for file in files) else 0
+
+
+def print_file(report: FileReport) -> None:
+    for each in report.first_rejections:
+        print(plain(f"{each.file}, line {each.line}: {each.cause}"), file=sys.stderr)
+    if (more := report.rejected - len(report.first_rejections)) > 0:
+        print(
+            f"... and {more:,} more; `pepstream status --rejected {report.rejected}` lists them",
+            file=sys.stderr,
+        )
+    parts = [f"{report.read:,} {report.unit}"]
+    if report.rejected:
+        parts.append(f"{report.rejected:,} rejected")
+    if report.unit == "accessions":
+        parts.append(f"{report.deleted:,} deleted")
+    if report.was_current:
+        parts.append("the same as before")
+    if report.without_taxon:
+        parts.append(f"{report.without_taxon:,} without a taxon (see --taxon and --taxon-from-name)")
+    click.echo(plain(f"{report.name}: {', '.join(parts)}"))
+
+
+def print_release(report: ReleaseReport, dry_run: bool = False) -> None:
+    for file in report.files:
+        print_file(file)
+    counts = f"{report.added:,} added, {report.changed:,} changed, {report.deleted:,} deleted"
+    note = " (dry run: nothing was changed)" if dry_run else ""
+    click.echo(plain(f"{report.source} {report.label}: {counts}, {report.unchanged:,} unchanged{note}"))
+    if report.withheld:
+        print(
+            f"{report.withheld:,} entries that the release lacks were kept, because a rejected entry has no "
+            "accession and may be one of them; mend it, or add --force",
+            file=sys.stderr,
+        )
+    if report.needs_force:
+        print("That is over a fifth of the source, so the release needs --force", file=sys.stderr)

@@ -1,0 +1,181 @@
+"""Options that several commands share."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+import platformdirs
+
+from schemas.settings import MAX_MISSED_CLEAVAGES, MAX_PEPTIDE_LENGTH, PROTEASES, Digestion
+
+Command = Callable[..., Any]
+Decorator = Callable[[Command], Command]
+
+EXIT_REJECTED = 3
+
+
+def option(flag: str, *names: str, **attributes: Any) -> Decorator:
+    """`click.option`, with the variable that the flag's name implies."""
+    variable = "PEPSTREAM_" + flag.partition("/")[0].removeprefix("--").replace("-", "_").upper()
+    return click.option(flag, *names, envvar=variable, **attributes)
+
+
+def combine(*decorators: Decorator) -> Decorator:
+    def decorate(function: Command) -> Command:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site:
+    """Where the database and the log are, and what the user takes their digestion settings to be."""
+
+    data_dir: Path
+    database: str | None = field(default=None, repr=False)
+    kafka: dict[str, Any] | None = field(default=None, repr=False)
+    """The fields of `KafkaOptions`."""
+    session_timeout: float = 30.0
+    digestion: dict[str, Any] = field(default_factory=dict)
+
+
+_FILE = click.Path(exists=True, dir_okay=False)
+_LENGTH = click.IntRange(1, MAX_PEPTIDE_LENGTH)
+_KAFKA_FIELDS = (
+    "security_protocol",
+    "sasl_mechanism",
+    "username",
+    "password",
+    "ca_file",
+    "cert_file",
+    "key_file",
+)
+
+
+def _choice(choices: Sequence[str]) -> "click.Choice[str]":
+    return click.Choice(choices, case_sensitive=False)
+
+
+def _site_options(*, writes: bool) -> Decorator:
+    """A command that only reads takes the others too, unlisted, so that one set of options serves all."""
+
+    def rare(flag: str, text: str, **attributes: Any) -> Decorator:
+        return option(flag, help=text, hidden=not writes, **attributes)
+
+    return combine(
+        option(
+            "--data-dir",
+            type=click.Path(file_okay=False, path_type=Path),
+            default=lambda: platformdirs.user_data_path("pepstream"),
+            show_default="pepstream in the user's data folder",
+            help="Holds the embedded database, the substring index and downloads.",
+        ),
+        option(
+            "--database", metavar="URL", help="Use this PostgreSQL 15 or later instead of the embedded one."
+        ),
+        option("--kafka", metavar="HOST:PORT", help="Use this Kafka instead of the embedded log."),
+        rare("--topic-prefix", "Of the Kafka topics.", default="pepstream", show_default=True),
+        rare(
+            "--kafka-security-protocol",
+            "How to reach the brokers.",
+            type=_choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]),
+        ),
+        rare(
+            "--kafka-sasl-mechanism", "With SASL.", type=_choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"])
+        ),
+        rare("--kafka-username", "With SASL."),
+        rare("--kafka-password", "With SASL. Its variable keeps it out of the list of processes."),
+        rare("--kafka-ca-file", "With SSL: the authority that signed the brokers' certificates.", type=_FILE),
+        rare("--kafka-cert-file", "With SSL: this client's certificate.", type=_FILE),
+        rare("--kafka-key-file", "With SSL: its key.", type=_FILE),
+        rare(
+            "--session-timeout",
+            "Seconds of silence after which a worker's work goes to the others.",
+            type=click.FloatRange(1, 1800),
+            default=30.0,
+            show_default=True,
+        ),
+        rare("--protease", "A new database's default: trypsin.", type=_choice(PROTEASES)),
+        rare("--semi-specific/--no-semi-specific", "Only one end of a peptide must be a cut.", default=None),
+        rare(
+            "--missed-cleavages", "A new database's default: 2.", type=click.IntRange(0, MAX_MISSED_CLEAVAGES)
+        ),
+        rare("--min-length", "A new database's default: 5.", type=_LENGTH),
+        rare("--max-length", "A new database's default: 50.", type=_LENGTH),
+        rare(
+            "--initiator-methionine",
+            "Digest proteins with their first M (the default), without it, or both ways.",
+            type=_choice(["keep", "remove", "both"]),
+        ),
+        rare("--decoys/--no-decoys", "Also digest each protein reversed.", default=None),
+    )
+
+
+def with_site(*, writes: bool) -> Decorator:
+    """Adds the options that say where the data is, and passes them to the command as its first argument."""
+
+    def decorate(function: Command) -> Command:
+        @wraps(function)
+        def command(**given: Any) -> Any:
+            kafka = {name: given.pop(f"kafka_{name}") for name in _KAFKA_FIELDS}
+            kafka |= {name: given.pop(name) for name in ("topic_prefix", "session_timeout")}
+            kafka["servers"] = given.pop("kafka")
+            digestion = _stated({name: given.pop(name) for name in Digestion.__struct_fields__})
+            if digestion.get("min_length", 1) > digestion.get("max_length", MAX_PEPTIDE_LENGTH):
+                raise click.UsageError("--min-length is above --max-length")
+            site = Site(
+                data_dir=given.pop("data_dir").expanduser().absolute(),
+                database=given.pop("database") or None,
+                kafka=_stated(kafka) if kafka["servers"] else None,
+                session_timeout=kafka["session_timeout"],
+                digestion=digestion,
+            )
+            return function(site, **given)
+
+        return _site_options(writes=writes)(command)
+
+    return decorate
+
+
+def _stated(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def check_source(_context: click.Context, _parameter: click.Parameter, name: str | None) -> str | None:
+    from schemas.events import SOURCE_NAME, TAXONOMY_SOURCE
+
+    if name is not None and (not SOURCE_NAME.fullmatch(name) or name == TAXONOMY_SOURCE):
+        raise click.BadParameter(f"use up to 64 letters, digits, '.', '_' and '-', and not {TAXONOMY_SOURCE}")
+    return name
+
+
+INPUT_FILE = click.Path(exists=True, allow_dash=True)
+
+writers_option = option(
+    "--writers",
+    type=click.IntRange(1, 32),
+    default=2,
+    show_default=True,
+    help="Transactions that write peptides at the same time.",
+)
+substring_index_option = option(
+    "--substring-index/--no-substring-index",
+    default=True,
+    show_default=True,
+    help="Keep the index that finds any substring of any protein.",
+)
+api_options = combine(
+    option("--host", default="127.0.0.1", show_default=True, help="The address to listen on."),
+    option(
+        "--port", type=click.IntRange(0, 65535), default=8000, show_default=True, help="0 takes a free one."
+    ),
+    option(
+        "--processes", type=click.IntRange(1, 256), default=1, show_default=True, help="That answer requests."
+    ),
+    substring_index_option,
+)

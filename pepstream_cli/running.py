@@ -1,0 +1,95 @@
+"""Runs a command's coroutine: logging, signals, and one clear line for whatever goes wrong."""
+
+import asyncio
+import errno
+import gc
+import logging
+import os
+import signal
+import sys
+from collections.abc import Coroutine
+from typing import Any, NoReturn
+
+import asyncpg
+import uvloop
+from tqdm import tqdm
+
+from pepstream.storage.connection import is_connection_failure
+from schemas.errors import PepstreamError
+
+_OUR_LOGGERS = ("api", "consumers", "pepstream", "pepstream_cli", "streamer")
+
+
+class _AboveProgressBars(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tqdm.write(self.format(record), file=sys.stderr)
+
+
+def set_up_process() -> None:
+    logging.basicConfig(level=logging.WARNING, format="%(message)s", handlers=[_AboveProgressBars()])
+    for name in _OUR_LOGGERS:
+        logging.getLogger(name).setLevel(logging.INFO)
+    # While a broker is down aiokafka logs every attempt; the failure that follows is reported once instead.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    # A batch is a hundred thousand tuples that live together, and the default would scan them again and again.
+    gc.set_threshold(200_000, 20, 20)
+
+
+def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -> NoReturn:
+    """Exits with the coroutine's status. Ctrl-C or SIGTERM cancels it, which for a service is no failure."""
+    set_up_process()
+    loop = uvloop.new_event_loop()
+    task = loop.create_task(command)
+
+    def stop() -> None:
+        if not task.cancelling():  # a second signal must not cut the cleaning up short
+            task.cancel()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            loop.add_signal_handler(number, stop)
+    try:
+        status = loop.run_until_complete(task) or 0
+        sys.stdout.flush()
+    except asyncio.CancelledError:
+        status = 0 if is_service else _fail("interrupted")
+    except Exception as error:
+        if isinstance(error, BrokenPipeError):  # the reader has had enough, as `head` does
+            status = 0
+        elif message := explain(error):
+            status = _fail(message)
+        else:
+            raise
+    sys.stderr.flush()
+    os._exit(status)  # a thread may still be blocked on a pipe, or deep in a kernel whose result nobody wants
+
+
+def explain(error: BaseException) -> str | None:
+    """None for a fault in Pepstream itself, which deserves its traceback."""
+    if isinstance(error, PepstreamError):
+        return str(error)
+    if isinstance(error, asyncpg.InvalidAuthorizationSpecificationError):
+        return f"PostgreSQL refused the login: {error.args[0]}; check the user and password in --database"
+    if isinstance(error, asyncpg.InvalidCatalogNameError):
+        return f"{error.args[0]}; create it first, or correct --database"
+    if isinstance(error, asyncpg.InsufficientPrivilegeError):
+        return f"{error.args[0]}; the user in --database must own the database, or be granted CREATE and TEMP on it"
+    if isinstance(error, asyncpg.DiskFullError):
+        return "the database's disk is full; free some space and run the command again"
+    if isinstance(error, asyncpg.InsufficientResourcesError | asyncpg.PostgresSystemError):
+        return f"PostgreSQL cannot go on: {error.args[0]}"
+    if is_connection_failure(error):
+        return f"{str(error).partition(chr(10))[0] or 'a server did not answer in time'}; check that it is running"
+    if isinstance(error, OSError):
+        advice = "; free some space and run the command again" if error.errno == errno.ENOSPC else ""
+        return (
+            f"{error.filename}: {error.strerror}{advice}"
+            if error.filename
+            else f"{error.strerror or error}{advice}"
+        )
+    return None
+
+
+def _fail(message: str) -> int:
+    tqdm.write(f"pepstream: {message}", file=sys.stderr)
+    return 1

@@ -1,0 +1,114 @@
+"""Runs the API in processes of its own, so that no work of the agents can delay an answer."""
+
+import asyncio
+import multiprocessing
+import os
+import signal
+import socket
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+
+from pepstream_cli.options import Site
+from schemas.errors import PepstreamError
+
+_STOP_SECONDS = 5
+
+
+def index_folder(site: Site, enabled: bool) -> Path | None:
+    return site.data_dir / "substrings" if enabled else None
+
+
+def reserve_port(host: str, port: int) -> socket.socket:
+    """Bound but not yet listening: a taken port shows at once, and clients are refused until there are answers."""
+    try:
+        family, kind, protocol, _, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+    except (OSError, UnicodeError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "not an address"
+        raise PepstreamError(
+            f"cannot listen on {host} port {port}: {cause}; choose another with --port or --host"
+        ) from error
+    return listener
+
+
+class ApiServers:
+    def __init__(self, listener: socket.socket, processes: list[BaseProcess]) -> None:
+        host, port = listener.getsockname()[:2]
+        self.address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self._processes = processes
+
+    async def watch(self) -> None:
+        """Raises when one of the processes ends, so that whatever supervises the command can restart it."""
+        while all(process.is_alive() for process in self._processes):
+            await asyncio.sleep(0.2)
+        raise PepstreamError("a process of the API has ended unexpectedly")
+
+
+@asynccontextmanager
+async def api_servers(
+    listener: socket.socket, url: str, index: Path | None, count: int
+) -> AsyncIterator[ApiServers]:
+    """Enters once all can answer."""
+    context = multiprocessing.get_context("spawn")
+    processes: list[BaseProcess] = []
+    pipes = []
+    try:
+        for _ in range(count):
+            ours, theirs = context.Pipe()
+            processes.append(context.Process(target=_serve, args=(listener, url, index, theirs)))
+            processes[-1].start()
+            theirs.close()
+            pipes.append(ours)
+        for pipe in pipes:
+            await _readable(pipe)
+            try:
+                pipe.recv()
+            except EOFError:
+                raise PepstreamError("the API did not start") from None
+        yield ApiServers(listener, processes)
+    finally:
+        for pipe in pipes:
+            pipe.close()
+        for process in processes:
+            process.join(_STOP_SECONDS)
+            process.kill()
+
+
+async def _readable(pipe: Connection) -> None:
+    loop, readable = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(pipe.fileno(), readable.set)
+    try:
+        await readable.wait()
+    finally:
+        loop.remove_reader(pipe.fileno())
+
+
+def _serve(listener: socket.socket, url: str, index: Path | None, parent: Connection) -> None:
+    """Until the parent closes its end of the pipe, as it also does by dying."""
+    os.setpgrp()  # Ctrl-C is for the parent
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+
+    from aiohttp import web
+
+    from api.app import ApiOptions, create_app
+    from pepstream.storage.database import Database
+    from pepstream_cli.running import run
+
+    async def serve() -> None:
+        async with Database.open(url, name="pepstream-api", connections=16) as database:
+            app = create_app(database, ApiOptions(index_folder=index))
+            runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
+            await runner.setup()
+            try:
+                await web.SockSite(runner, listener, backlog=1024).start()
+                parent.send("ready")
+                await _readable(parent)
+            finally:
+                await runner.cleanup()
+
+    run(serve(), is_service=True)

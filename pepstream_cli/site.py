@@ -1,0 +1,73 @@
+"""Opens what a command works on: the database, started if it is the embedded one, and the log."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from pepstream.eventlog.log import EventLog, KafkaOptions
+from pepstream.eventlog.opening import bind, check_choices, check_log_kind, open_log
+from pepstream.storage.database import Database
+from pepstream_cli.embedded_postgres import EmbeddedPostgres
+from pepstream_cli.options import Site
+from schemas.errors import PepstreamError
+
+_WATCH_SECONDS = 0.5
+
+logger = logging.getLogger(__name__)
+
+
+def kafka_options(site: Site) -> KafkaOptions | None:
+    return KafkaOptions(**site.kafka) if site.kafka else None
+
+
+@asynccontextmanager
+async def database_url(site: Site) -> AsyncIterator[str]:
+    if site.database:
+        yield site.database
+        return
+    server = EmbeddedPostgres(site.data_dir)
+    with server.in_use():
+        watching = asyncio.create_task(_keep_alive(server))
+        try:
+            yield server.url
+        finally:
+            watching.cancel()
+            await asyncio.wait([watching])
+
+
+@asynccontextmanager
+async def open_database(site: Site) -> AsyncIterator[Database]:
+    """For reading. It does not touch the log, so it fixes nothing about a new database."""
+    async with database_url(site) as url, Database.open(url) as database:
+        check_choices(await database.active_build(), site.digestion)
+        yield database
+
+
+@asynccontextmanager
+async def open_database_and_log(
+    site: Site, *, binds: bool = True
+) -> AsyncIterator[tuple[Database, EventLog]]:
+    async with open_database(site) as database:
+        check_log_kind(await database.active_build(), site.kafka is not None)
+        async with open_log(database, kafka_options(site)) as log:
+            if binds:
+                await bind(database, log, site.digestion)
+            yield database, log
+
+
+async def _keep_alive(server: EmbeddedPostgres) -> None:
+    complaint = None
+    while True:
+        await asyncio.sleep(_WATCH_SECONDS)
+        reviving = asyncio.ensure_future(asyncio.to_thread(server.revive))
+        try:
+            await asyncio.shield(reviving)
+        except (PepstreamError, OSError) as error:
+            if complaint is None:
+                logger.warning("%s", error)
+            complaint = error
+        else:
+            complaint = None
+        finally:
+            await asyncio.wait([reviving])  # or it could start the server after the command has stopped it

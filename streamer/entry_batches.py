@@ -1,0 +1,136 @@
+"""Turns a protein file's records into events, a batch at a time, and accounts for every record."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+
+from pepstream.eventlog.log import Message
+from pepstream.storage import taxonomy
+from pepstream.storage.ledger import Ledger, Sightings
+from schemas.events import encode_protein, protein_key
+from schemas.protein import Rejection
+from schemas.taxonomy import NO_TAXON
+from streamer.inputs import Entry, ProteinInput
+from streamer.outlet import Outlet
+from streamer.reports import FileReport
+
+_RECORDS_A_BATCH = 10_000
+_RESIDUES_A_BATCH = 4_000_000
+
+
+class EntryBatch(NamedTuple):
+    sightings: Sightings
+    messages: list[Message]
+    secondary_accessions: list[str]
+
+
+@dataclass
+class EntryReader:
+    """Reads the protein files of one source into one ledger."""
+
+    outlet: Outlet
+    ledger: Ledger
+    source: str
+    taxon_from_name: bool
+    has_nameless_rejection: bool = False
+    _next_number: int = 0
+
+    async def read(
+        self, file: int, proteins: ProteinInput, deliver: Callable[[EntryBatch], Awaitable[None]]
+    ) -> FileReport:
+        """Each batch is delivered while the next is being read."""
+        report = FileReport(proteins.name, "entries")
+        await self.outlet.forget_rejections(report)
+        if self.taxon_from_name:
+            await self.outlet.catch_up()
+        preparing = asyncio.create_task(self._prepare(proteins.records, report))
+        try:
+            while prepared := await preparing:
+                preparing = asyncio.create_task(self._prepare(proteins.records, report))
+                batch, rejected = prepared
+                await deliver(batch)
+                await self.ledger.note_retired(file, batch.secondary_accessions)
+                await self.ledger.note_rejected(file, [each.accession for each in rejected if each.accession])
+                await self.outlet.reject(report, rejected)
+        except Exception:
+            await asyncio.gather(preparing, return_exceptions=True)  # the file is closed next
+            raise
+        finally:
+            preparing.cancel()
+        async for conflicts in self.ledger.conflicts(file):
+            report.read -= len(conflicts)
+            await self.outlet.reject(report, [_conflict(proteins.name, *row) for row in conflicts])
+        return report
+
+    async def _prepare(
+        self, records: Iterator[Entry | Rejection], report: FileReport
+    ) -> tuple[EntryBatch, list[Rejection]] | None:
+        entries, rejected = await asyncio.to_thread(_take, records)
+        if not entries and not rejected:
+            return None
+        if self.taxon_from_name:
+            await self._name_taxa(entries)
+        self.has_nameless_rejection |= any(not each.accession for each in rejected)
+        report.read += len(entries)
+        report.without_taxon += sum(entry.protein.taxon_id == NO_TAXON for entry in entries)
+        first, self._next_number = self._next_number, self._next_number + len(entries)
+        return await asyncio.to_thread(_encode, entries, first, self.source), rejected
+
+    async def _name_taxa(self, entries: list[Entry]) -> None:
+        spellings = {name: _spellings(name) for name in {entry.organism for entry in entries} if name}
+        async with self.outlet.database.snapshot() as snapshot:
+            found = await taxonomy.taxa_named(
+                snapshot.connection, {s for each in spellings.values() for s in each}
+            )
+        for entry in entries:
+            taxa = next((found[name] for name in spellings.get(entry.organism or "", ()) if found[name]), [])
+            if len(taxa) == 1:
+                entry.protein = msgspec.structs.replace(entry.protein, taxon_id=taxa[0])
+
+
+def _spellings(organism: str) -> list[str]:
+    """UniProt puts strains and common names in brackets after the name; NCBI's names mostly lack them."""
+    return [organism, organism.partition(" (")[0]]
+
+
+def _take(records: Iterator[Entry | Rejection]) -> tuple[list[Entry], list[Rejection]]:
+    entries, rejected, residues = [], [], 0
+    for record in records:
+        if isinstance(record, Entry):
+            entries.append(record)
+            residues += len(record.protein.sequence)
+        else:
+            rejected.append(record)
+        if len(entries) + len(rejected) >= _RECORDS_A_BATCH or residues >= _RESIDUES_A_BATCH:
+            break
+    return entries, rejected
+
+
+def _encode(entries: list[Entry], first_number: int, source: str) -> EntryBatch:
+    proteins = [entry.protein for entry in entries]
+    encoded = [encode_protein(protein) for protein in proteins]
+    sightings = Sightings(
+        list(range(first_number, first_number + len(entries))),
+        [entry.line for entry in entries],
+        [hash(protein.sequence) for protein in proteins],
+        [protein.accession for protein in proteins],
+        [digest for digest, _ in encoded],
+    )
+    messages: list[Message] = [
+        (protein_key(source, protein.accession), event)
+        for protein, (_, event) in zip(proteins, encoded, strict=True)
+    ]
+    return EntryBatch(
+        sightings, messages, [each for protein in proteins for each in protein.secondary_accessions]
+    )
+
+
+def _conflict(file: str, line: int, accession: str, later_line: int) -> Rejection:
+    cause = (
+        f"{accession} stands again on line {later_line} with another sequence, which replaces this one; "
+        "give each an id of its own"
+    )
+    return Rejection(file, line, cause, accession)

@@ -1,0 +1,130 @@
+"""Publishes a complete release: only what differs from the source, and a deletion for what it lacks.
+
+Nothing is published before the last file has been read to its end, so a release that is cut off or refused
+changes no entry. A publisher that dies halfway leaves some of the differences; the next finds the rest.
+"""
+
+import asyncio
+import datetime
+import tempfile
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from pepstream.storage import locks, releases
+from pepstream.storage.ledger import Ledger
+from pepstream.storage.locks import Lock
+from schemas.errors import PepstreamError
+from schemas.events import ReleasePut, encode
+from streamer.entry_batches import EntryBatch, EntryReader
+from streamer.inputs import DeletionInput, ProteinInput
+from streamer.outlet import Outlet, entered, in_batches
+from streamer.publishing import PublishOptions, from_the_start, publish_taxa
+from streamer.readers import open_input
+from streamer.reports import FileReport, ReleaseReport
+from streamer.spool import Spool
+
+LARGEST_SHARE_DELETED = 1 / 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseOptions(PublishOptions):
+    label: str | None = None
+    force: bool = False
+    spool_folder: Path | None = None
+
+
+async def publish_release(outlet: Outlet, paths: Sequence[str], options: ReleaseOptions) -> ReleaseReport:
+    async def attempt() -> ReleaseReport:
+        async with outlet.locked(options.source) as session:
+            await outlet.catch_up()  # the tables now say what the source holds at the log's end
+            with tempfile.TemporaryFile(dir=options.spool_folder) as file:
+                release = _Release(outlet, await Ledger.create(session), Spool(file), options)
+                report = await release.compare(paths)
+                if outlet.dry_run:
+                    return report
+                if report.needs_force:
+                    raise PepstreamError(
+                        f"this release would delete {report.deleted:,} entries, over a fifth of the source "
+                        f"{options.source}, so no entry was changed; check that the files are all of it, "
+                        "or add --force"
+                    )
+                await locks.hold(session, Lock.PUBLISHING, shared=True)
+                await release.publish(report)
+                return report
+
+    return await from_the_start(attempt, paths)
+
+
+@dataclass
+class _Release:
+    outlet: Outlet
+    ledger: Ledger
+    spool: Spool
+    options: ReleaseOptions
+
+    async def compare(self, paths: Sequence[str]) -> ReleaseReport:
+        source, force = self.options.source, self.options.force
+        reader = EntryReader(self.outlet, self.ledger, source, self.options.taxon_from_name)
+        files = [await self._read(reader, file, path) for file, path in enumerate(paths)]
+        if not any(each.unit == "entries" for each in files):
+            raise PepstreamError("--complete needs at least one protein file")
+        added, changed, deleted, unchanged, spared = await self.ledger.settle(source)
+        label = self.options.label or f"{datetime.datetime.now(datetime.UTC):%Y-%m-%dT%H:%M:%SZ}"
+        report = ReleaseReport(source, label, files, added, changed, deleted, unchanged)
+        if reader.has_nameless_rejection and not force:
+            report.withheld, report.deleted = deleted, 0
+        held = changed + deleted + unchanged + spared
+        report.needs_force = not force and report.deleted > LARGEST_SHARE_DELETED * held
+        return report
+
+    async def publish(self, report: ReleaseReport) -> None:
+        async for numbers in self.ledger.to_publish():
+            async for messages in in_batches(self.spool.take(numbers), 2_000):
+                await self.outlet.append("proteins", messages)
+        if report.deleted:
+            async for accessions in self.ledger.to_delete():
+                await self.outlet.delete(report.source, accessions)
+        async with self.outlet.database.snapshot() as snapshot:
+            last_label = await releases.last_label(snapshot.connection, report.source)
+        if (
+            last_label
+            and self.options.label in (None, last_label)
+            and not report.added + report.changed + report.deleted
+        ):
+            report.label = last_label
+            return
+        event = ReleasePut(
+            id=uuid.uuid4().hex,
+            source=report.source,
+            label=report.label,
+            published_at=datetime.datetime.now(datetime.UTC),
+            ends=(await self.outlet.log.ends())["proteins"],
+            added=report.added,
+            changed=report.changed,
+            deleted=report.deleted,
+            unchanged=report.unchanged,
+        )
+        await self.outlet.append("catalog", [(f"release/{event.id}".encode(), encode(event))])
+
+    async def _read(self, reader: EntryReader, file: int, path: str) -> FileReport:
+        async with entered(open_input(path, self.options.reading)) as found:
+            if isinstance(found, ProteinInput):
+                return await reader.read(file, found, partial(self._keep_changed, file))
+            if not isinstance(found, DeletionInput):
+                return await publish_taxa(self.outlet, found)
+            report = FileReport(found.name, "accessions")
+            async for accessions in in_batches(found.accessions, 50_000):
+                report.read += len(accessions)
+                await self.ledger.note_retired(file, accessions)
+            return report
+
+    async def _keep_changed(self, file: int, batch: EntryBatch) -> None:
+        changed = await self.ledger.note_and_compare(file, batch.sightings, self.options.source)
+        if changed and not self.outlet.dry_run:
+            numbered = zip(batch.sightings.numbers, batch.messages, strict=True)
+            await asyncio.to_thread(
+                self.spool.write, [(n, *message) for n, message in numbered if n in changed]
+            )

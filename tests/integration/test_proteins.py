@@ -1,0 +1,131 @@
+"""Proteins come, change and go, and the peptide tables follow."""
+
+from dataclasses import replace
+
+import pytest
+from msgspec.structs import replace as changed
+
+from consumers import peptide_agent
+from schemas.protein import Protein
+from schemas.settings import Digestion
+from tests.support.model import Model, digest
+from tests.support.samples import PARENTS, related_proteins, write_taxdump
+from tests.support.stack import running_stack
+
+PEPTIDE_ROWS = "SELECT sequence, xmin::text FROM peptide"
+SET_ROWS = "SELECT id, xmin::text FROM protein_set"
+
+
+@pytest.fixture
+def model():
+    model = Model()
+    model.parents = dict(PARENTS)
+    return model
+
+
+async def test_adding_changing_and_deleting_ends_as_a_build_from_scratch(either_stack, model, tmp_path):
+    proteins = related_proteins(300)
+    await either_stack.ingest(write_taxdump(tmp_path / "taxdump"))
+    for step in (
+        proteins[:200],
+        proteins[200:],
+        [changed(each, sequence=each.sequence[7:] + "AK") for each in proteins[::5]],
+        [changed(each, taxon_id=300, proteome_ids=("UP2", "UP1")) for each in proteins[::7]],
+    ):
+        await either_stack.put(*step)
+        model.put(*step)
+        await either_stack.assert_matches(model)
+    gone = [each.accession for each in proteins[::3]]
+    await either_stack.delete(*gone)
+    model.delete(*gone)
+    await either_stack.assert_matches(model)
+
+
+async def test_a_large_load_in_small_windows_gives_the_same_tables(stack, monkeypatch):
+    monkeypatch.setattr(peptide_agent, "PEPTIDES_AT_ONCE", 1_500)
+    model, proteins = Model(), related_proteins(9_000)
+    for step in (
+        proteins[:1_000],
+        proteins[1_000:],
+        [changed(p, sequence=p.sequence[::-1]) for p in proteins[::2]],
+    ):
+        await stack.put(*step)
+        model.put(*step)
+    await stack.assert_matches(model)
+
+
+async def test_a_changed_sequence_writes_only_the_peptides_that_differ(stack):
+    proteins = related_proteins(50)
+    await stack.put(*proteins)
+    before = set(await stack.fetch(PEPTIDE_ROWS))
+    old = proteins[0].sequence
+    await stack.put(changed(proteins[0], sequence=old + "WWWWWK"))
+    written = {sequence for sequence, _ in before ^ set(await stack.fetch(PEPTIDE_ROWS))}
+    assert written == digest(old) ^ digest(old + "WWWWWK")
+
+
+async def test_a_new_review_status_writes_only_that_proteins_sets_and_no_peptide(stack):
+    own = Protein("OWN", "AAAAAAKCCCCCCK", is_reviewed=False)
+    await stack.put(own, *related_proteins(50))
+    peptides, sets = set(await stack.fetch(PEPTIDE_ROWS)), set(await stack.fetch(SET_ROWS))
+    await stack.put(changed(own, is_reviewed=True))
+    assert set(await stack.fetch(PEPTIDE_ROWS)) == peptides
+    ((written, _),) = set(await stack.fetch(SET_ROWS)) - sets
+    assert await stack.fetch("SELECT is_swiss_prot, is_trembl FROM protein_set WHERE id = $1", written) == [
+        (True, False)
+    ]
+
+
+async def test_a_set_is_stored_once_and_goes_with_its_last_peptide(stack):
+    model, proteins = Model(), related_proteins(120)
+    await stack.put(*proteins)
+    await stack.delete(*(each.accession for each in proteins[:70]))
+    model.put(*proteins[70:])
+    distinct = len({row["proteins"] for row in model.rows().values()})
+    counts = (await stack.status()).counts
+    assert len(await stack.fetch(SET_ROWS)) == counts.protein_sets == distinct
+    assert (counts.proteins, counts.peptides) == (50, len(model.rows()))
+
+
+async def test_the_latest_copy_that_is_still_there_counts(stack):
+    model = Model()
+    for source, sequence in (("a", "AAAAAK"), ("b", "CCCCCK"), ("c", "DDDDDK"), ("a", "AAAAAK")):
+        await stack.put(Protein("P1", sequence), source=source)
+        model.put(Protein("P1", sequence), source=source)
+    for source in ("a", "b", "c"):
+        await stack.assert_matches(model)
+        await stack.outlet.delete(source, ["P1"])
+        await stack.agents.wait()
+        model.delete("P1", source=source)
+    assert await stack.fetch(PEPTIDE_ROWS) == []
+
+
+async def test_delete_removes_every_sources_copy(stack):
+    for source in "abc":
+        await stack.put(Protein("P1", f"{source.upper()}AAAAK"), source=source)
+    await stack.delete("P1")
+    assert (
+        await stack.fetch("SELECT accession FROM protein UNION SELECT accession FROM shadowed_protein") == []
+    )
+
+
+async def test_one_sequence_can_be_target_and_decoy_in_sets_that_never_mix(site):
+    digestion = Digestion(decoys=True)
+    proteins = [Protein("P1", "KAGCGAK"), Protein("rev_P2", "AGCGAK", is_decoy=True), *related_proteins(30)]
+    model = Model(digestion)
+    model.put(*proteins)
+    async with running_stack(replace(site, digestion={"decoys": True})) as stack:
+        await stack.put(*proteins)
+        await stack.assert_matches(model)
+        signs = await stack.fetch(
+            "SELECT sign(set_id)::integer FROM peptide WHERE sequence = 'AGCGAK' ORDER BY 1"
+        )
+    assert signs == [(-1,), (1,)]
+
+
+async def test_peptides_with_too_many_ambiguous_letters_are_counted_while_their_protein_stays(stack):
+    await stack.put(Protein("P1", "BZBZBZBZBK"), Protein("P2", "BBBBBBBBK"))
+    counts = (await stack.status()).counts
+    assert (counts.ambiguous_peptides_dropped, counts.peptides) == (1, 256)
+    await stack.delete("P1")
+    assert (await stack.status()).counts.ambiguous_peptides_dropped == 0

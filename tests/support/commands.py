@@ -1,0 +1,74 @@
+"""The `pepstream` command, in processes of its own."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
+
+
+def get_json(url):
+    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as reply:
+        return json.load(reply)
+
+
+class Pepstream:
+    """Keyword arguments become `PEPSTREAM_*` variables."""
+
+    def __init__(self, **settings):
+        self.environment = {
+            name: value for name, value in os.environ.items() if not name.startswith("PEPSTREAM_")
+        }
+        self.environment |= {f"PEPSTREAM_{name.upper()}": str(value) for name, value in settings.items()}
+
+    @classmethod
+    def at(cls, site, **settings):
+        if site.kafka:
+            settings |= {"kafka": site.kafka["servers"], "topic_prefix": site.kafka["topic_prefix"]}
+        return cls(data_dir=site.data_dir, database=site.database, **settings)
+
+    def start(self, *arguments, **options):
+        command = [sys.executable, "-m", "pepstream_cli", *map(str, arguments)]
+        return subprocess.Popen(command, env=self.environment, text=True, **options)
+
+    def __call__(self, *arguments, status=0, input=None):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        with self.start(*arguments, **pipes) as process:
+            try:
+                stdout, stderr = process.communicate(input, timeout=240)
+            finally:
+                process.terminate()
+        assert process.returncode == status, stderr
+        assert "Traceback" not in stderr, stderr
+        return subprocess.CompletedProcess(arguments, status, stdout, stderr)
+
+    def status(self):
+        return json.loads(self("status", "--json").stdout)
+
+    @contextmanager
+    def serving(self, *arguments):
+        """Runs `up` or `serve`, gives its address, and expects it to stop cleanly."""
+        with self.start(*arguments, "--port", 0, stdout=subprocess.PIPE) as process:
+            try:
+                yield next(line for line in process.stdout if "http://" in line).split()[-1]
+            finally:
+                process.terminate()
+                process.wait(60)
+        assert process.returncode == 0

@@ -1,0 +1,103 @@
+"""A real Apache Kafka of one node, run from its jars."""
+
+import base64
+import hashlib
+import shutil
+import socket
+import subprocess
+import tempfile
+import uuid
+from pathlib import Path
+
+import platformdirs
+
+from tests.support.commands import eventually, free_port
+
+POM = Path(__file__).parent / "kafka_jars" / "pom.xml"
+JARS = platformdirs.user_cache_path("pepstream-tests") / hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
+
+
+def missing_tool():
+    return next(
+        (tool for tool in ["java"] + ([] if JARS.exists() else ["mvn"]) if not shutil.which(tool)), None
+    )
+
+
+def _class_path():
+    if not JARS.exists():
+        JARS.parent.mkdir(parents=True, exist_ok=True)
+        draft = Path(tempfile.mkdtemp(dir=JARS.parent))
+        shutil.copy(POM, draft)
+        goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={draft}"]
+        subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=draft, check=True)
+        draft.rename(JARS)
+    return f"{JARS}/*"
+
+
+class Broker:
+    def __init__(self, folder, settings=None, port=None):
+        self.port, controller = port or free_port(), free_port()
+        self.address = f"127.0.0.1:{self.port}"
+        self._folder = folder
+        self._process = None
+        defaults = {
+            "process.roles": "broker,controller",
+            "node.id": 1,
+            "controller.quorum.voters": f"1@127.0.0.1:{controller}",
+            "controller.listener.names": "CONTROLLER",
+            "listeners": f"PLAINTEXT://{self.address},CONTROLLER://127.0.0.1:{controller}",
+            "advertised.listeners": f"PLAINTEXT://{self.address}",
+            "log.dirs": folder / "data",
+            "offsets.topic.replication.factor": 1,
+            "offsets.topic.num.partitions": 1,
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 1000,
+            "auto.create.topics.enable": "false",
+            "log.cleaner.backoff.ms": 200,
+            "broker.session.timeout.ms": 2000,
+            "broker.heartbeat.interval.ms": 200,
+        }
+        chosen = defaults | (settings(defaults) if settings else {})
+        self._settings = folder / "server.properties"
+        self._settings.write_text("".join(f"{name}={value}\n" for name, value in chosen.items()))
+        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        formatting = self._java(
+            "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", self._settings
+        )
+        assert formatting.wait() == 0, (folder / "broker.log").read_text()
+
+    def start(self):
+        self._process = self._java("kafka.Kafka", self._settings)
+        log = self._folder / "broker.log"
+
+        def is_ready():
+            assert self._process.poll() is None, log.read_text()[-3000:]
+            with socket.socket() as probe:
+                return "Kafka Server started" in log.read_text() and not probe.connect_ex(
+                    ("127.0.0.1", self.port)
+                )
+
+        eventually(is_ready)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def _java(self, *arguments):
+        with (self._folder / "broker.log").open("w") as log:
+            command = [
+                "java",
+                "-Xmx512m",
+                "-XX:TieredStopAtLevel=1",
+                "-XX:+UseSerialGC",
+                "-cp",
+                _class_path(),
+            ]
+            return subprocess.Popen([*command, *arguments], stdout=log, stderr=log)
