@@ -17,12 +17,18 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _WHOLE_NUMBER = re.compile(r"([+-]?) ?(\d{1,18}|\d{1,3}(?:[ ']\d{3}){1,5})(?:[.,]0{1,2})?", re.ASCII)
+_SCIENTIFIC = re.compile(r"([+-]?\d)(?:[.,](\d{1,18}))?[eE]\+?(\d{1,2})", re.ASCII)
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
 _NUMBERS_ONLY = re.compile(r"-|[+-]\d++(?:[.,;] ?-?\d++)*+(?:[eE][+-]?\d++)?|[+-]\.\d++", re.ASCII)
 
 
 def parse_integer(cell: str) -> int:
     """Raises `ValueError` with a cause that is fit for the user."""
+    # A spreadsheet's 1.23E+09 has lost digits, so an exponent is taken only if every digit is written.
+    if (scientific := _SCIENTIFIC.fullmatch(_plain(cell))) is not None:
+        lead, fraction, exponent = scientific.groups("")
+        if len(fraction.rstrip("0")) <= int(exponent) <= len(fraction):
+            return int(lead + fraction[: int(exponent)])
     number = _WHOLE_NUMBER.fullmatch(_plain(cell))
     if not number:
         raise ValueError(f"{quoted(cell)} is not a plain whole number; write it with digits only")

@@ -24,7 +24,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']"
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or "\ufffd" for byte in range(128, 256)}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Words of another script are runs of high bytes, and Windows-1252 leaves five bytes unassigned.
-_NOT_WESTERN = re.compile("[\udca1-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _LINE_END = re.compile(r"\r\r\n|\r\n?")
 _DOS_END_OF_FILE = "\x1a"

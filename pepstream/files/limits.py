@@ -4,7 +4,7 @@ CHUNK_BYTES = 2**18
 HEAD_LENGTH = 2**16
 """How much of a file is looked at to tell what it is."""
 
-MAX_LINE_LENGTH = 16 * 2**20
+MAX_LINE_LENGTH = 8 * 2**20
 MAX_COLUMNS = 100_000
 MAX_LINES_IN_A_CELL = 100
 

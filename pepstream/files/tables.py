@@ -162,7 +162,7 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
                 cells = line.split(separator, MAX_COLUMNS)
             if len(cells) > MAX_COLUMNS:
                 raise ValueError(f"the row has over {MAX_COLUMNS:,} cells; check that it is the right file")
-            if any("\0" in cell for cell in cells):
+            if "\0" in "".join(cells):
                 raise ValueError("it holds binary data, not text; save the table as CSV or TSV")
         except ValueError as error:
             raise InputError(name, str(error), number) from error

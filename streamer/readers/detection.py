@@ -29,7 +29,6 @@ from streamer.readers.user_taxa import read_user_taxa, taxa_table
 ProteinReader = Callable[[Text, ReadOptions], Iterator[Entry | Rejection]]
 
 _COMMENTS = re.compile(r"(?:\s*+[;#].*+)*+\s*+")
-_TAXDUMP_FILE = re.compile(r".*\.dmp(\.\w+)?|gc\.prt|readme.*", re.IGNORECASE)
 _MISTAKES = {
     r"(?s)(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)?<(?i:!doctype html|html|head|body|h1|title)": (
         "it is an HTML page, probably the error page of a failed download; download the file again"
@@ -62,16 +61,25 @@ def open_input(path: str, options: ReadOptions) -> Iterator[Input]:
 def _archive_input(archive: Archive, options: ReadOptions) -> Input:
     if archive.listing is not None:
         is_taxdump = any(".dmp" in name.lower() for name in archive.listing)
-    elif first := next(archive.members, None):
-        archive = Archive(archive.name, chain([first], archive.members))
-        is_taxdump = bool(_TAXDUMP_FILE.fullmatch(first[0]))
     else:
-        is_taxdump = False
+        archive, is_taxdump = _look_into_tar(archive)
     if not is_taxdump:
         return _text_input(decode(only_member(archive), options.encoding), options)
     from streamer.readers.taxdump import read_taxdump
 
     return TaxdumpInput(archive.name, read_taxdump(archive, options.encoding))
+
+
+def _look_into_tar(archive: Archive) -> tuple[Archive, bool]:
+    """Whether it is a taxdump. Short files, such as a readme, can be looked past without losing them."""
+    seen = []
+    for name, stream in archive.members:
+        seen.append((name, stream))
+        if ".dmp" in name.lower() or len(stream.peek(HEAD_LENGTH)) == HEAD_LENGTH:
+            break
+    is_taxdump = bool(seen) and ".dmp" in seen[-1][0].lower()
+    listing = [name for name, _ in seen] if len(seen) > 1 and not is_taxdump else None
+    return Archive(archive.name, chain(seen, archive.members), listing), is_taxdump
 
 
 def _text_input(text: Text, options: ReadOptions) -> Input:

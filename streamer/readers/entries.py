@@ -19,14 +19,15 @@ from schemas.protein import (
 from schemas.taxonomy import MAX_TAXON_ID, NO_TAXON
 from streamer.inputs import Entry, ReadOptions
 
-MAX_ENTRY_LENGTH = 32 * 2**20
-"""Characters of one record in its file. Titin's text entry has under a million."""
+MAX_ENTRY_LENGTH = 16 * 2**20
+"""Characters of one record, which is held in memory whole."""
 UNIPROT_ACCESSION = r"(?:[OPQ][0-9][A-Z0-9]{3}[0-9]|[A-NR-Z][0-9](?:[A-Z][A-Z0-9]{2}[0-9]){1,2})"
 MAX_CONTENT_BYTES = MAX_EVENT_BYTES - 1024
 """What an event can carry beside its own fields."""
 
 _SURELY_FITS = MAX_EVENT_BYTES // 32
 """A record this short cannot outgrow an event, however much of it JSON escapes or repeats."""
+_PASTED_SPACES = "\u00a0\u2009\u200b\u2028\u202f\u3000"
 _IGNORED = (string.whitespace + string.digits).encode()
 _RESIDUE_OR_MARK = bytes(
     ord(chr(byte).upper()) if chr(byte) in string.ascii_letters + "*" else ord("?") for byte in range(256)
@@ -73,7 +74,8 @@ def too_long(name: str, line: int) -> InputError:
 def residues(body: str) -> str:
     """The sequence in upper case, without spaces, position numbers or a closing `*`."""
     if not body.isascii():
-        body = "".join(body.replace("\u200b", "").split())
+        for space in _PASTED_SPACES:
+            body = body.replace(space, "")
     sequence = body.encode().translate(_RESIDUE_OR_MARK, _IGNORED).decode().rstrip("*")
     if "?" in sequence:
         stray = next(c for c in body if not (c.isascii() and (c.isalnum() or c in string.whitespace + "*")))

@@ -5,10 +5,13 @@ import re
 from msgspec import Struct
 
 _DECOY_WORD = r"(?:decoy\d*|rev(?:erse|ersed)?|xxx|shuffled?|random|scrambled)"
-# REV_HV1H2 and its kin are UniProt's names for the Rev protein of lentiviruses.
-_LENTIVIRUS_REV = r"(?-i:REV_(?:HV[12]|SIV|FIV|BIV|EIAV|CAEV|VILV|OMVV)[A-Z0-9]{0,2}\b)"
+# Names of real proteins. REV_HV1H2 and its kin are UniProt's for the Rev protein of lentiviruses.
+_ONLY_LOOKS_MARKED = (
+    r"(?-i:REV_(?:HV[12]|SIV|FIV|BIV|EIAV|CAEV|VILV|OMVV)[A-Z0-9]{0,2}\b)"
+    r"|rev[_-](?:erb|protein)|reverse[_-](?:transcriptase|gyrase)"
+)
 _DECOY_PREFIX = re.compile(
-    rf"(?!{_LENTIVIRUS_REV})(?:{_DECOY_WORD}(?:_+|[-:|.]|\s*(?=(?:sp|tr)\|))|###(?:rev|rnd)###|##)",
+    rf"(?!{_ONLY_LOOKS_MARKED})(?:{_DECOY_WORD}(?:_+|[-:|]|[.\s]*(?=(?:sp|tr)\|))|###(?:rev|rnd)###|##)",
     re.IGNORECASE,
 )
 _DECOY_SUFFIX = re.compile(r"[_-](?:decoy|reversed|shuffled)\Z", re.IGNORECASE)
@@ -51,7 +54,7 @@ def parse_header(line: str) -> Header:
         if other_id and not _DECOY_PREFIX.match(line):
             return Header(other_id, None, "", name.strip(), organism, taxon, gene, _is_marked(other_id))
     # NCBI's nr joins the headers of identical sequences with Control-A.
-    line = line.partition("\x01")[0].strip()
+    line = line.partition("\x01")[0].replace("\t", " ").replace("\u00a0", " ").strip()
     prefix = decoy[0] if (decoy := _DECOY_PREFIX.match(line)) else ""
     if uniprot := _UNIPROT_ID.match(line, len(prefix)):
         header = _uniprot_id(prefix, *uniprot.groups())
@@ -62,7 +65,7 @@ def parse_header(line: str) -> Header:
         if "|" in accession and not header.is_decoy:
             header.is_decoy = _is_marked(accession.split("|", 2)[1])
     if description:
-        _describe(header, description.replace("\t", " "))
+        _describe(header, description)
     return header
 
 

@@ -13,7 +13,7 @@ _EC_LINE = re.compile(r"  EC=([0-9n.-]+)")
 _AFTER_OLD_NAME = re.compile(r" \(| \[(?:Contains|Includes)|\.\Z", re.IGNORECASE)
 _GENE_FIELD = re.compile(r"(Name|Synonyms|OrderedLocusNames|ORFNames)=((?:[^;]++|;(?=\S))*+)")
 _OLD_GENE_SEPARATOR = re.compile(r" (?:OR|AND) ", re.IGNORECASE)
-_COMMON_NAME = re.compile(r" \((?!strain|isolate|subsp|sero|biovar|clone)[A-Z]")
+_COMMON_NAME = re.compile(r" \([A-Z]")
 
 Names = dict[tuple[str, str], list[str]]
 """Full names in their order, by section (`Contains`, `Includes` or empty) and `RecName` or `SubName`."""

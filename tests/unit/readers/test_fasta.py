@@ -1,0 +1,151 @@
+import pytest
+
+from schemas.protein import Protein, Rejection
+
+GOOD = ">good\nMKWVTFISLL\n"
+
+
+def test_a_uniprot_header_gives_every_field(proteins):
+    header = ">sp|P02768|ALBU_HUMAN Albumin OS=Homo sapiens OX=9606 GN=ALB PE=1 SV=2\n"
+    assert proteins(header + "MKWV\nTFIS\n") == [
+        Protein("P02768", "MKWVTFIS", 9606, True, entry_name="ALBU_HUMAN", name="Albumin", genes=("ALB",))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "accession", "reviewed", "taxon", "name", "organism", "genes"),
+    [
+        ("tr|A0A1|A0A1_9X P OS=X y OX=5 GN=a b PE=4", "A0A1", False, 5, "P", None, ("a b",)),
+        ("sp|P21802-2|F_HUMAN Isoform 2 of F OX=9606", "P21802-2", True, 9606, "Isoform 2 of F", None, ()),
+        ("sp|ALBU_BOVIN|", "ALBU_BOVIN", True, -1, "", None, ()),
+        ("sp|Cont_P00722|B_ECOLI B OS=E coli OX=0000", "Cont_P00722", True, -1, "B", "E coli", ()),
+        ("sp|P1|A_HUMAN A OS=Homo sapiens GN=a", "P1", True, -1, "A", "Homo sapiens", ("a",)),
+        ("sp|P1|A_HUMAN\tA\u00a0b\u00a0OX=9606", "P1", True, 9606, "A b", None, ()),
+        ("sp|P1|A_HUMAN Dismutase [Cu-Zn]", "P1", True, -1, "Dismutase [Cu-Zn]", None, ()),
+        ("gi|7|ref|NP_1.1| S12 [Zea mays]", "gi|7|ref|NP_1.1|", None, -1, "S12", "Zea mays", ()),
+        ("WP_1 sod [Mn] [[Eubacterium] sp.]", "WP_1", None, -1, "sod [Mn]", "[Eubacterium] sp.", ()),
+        ("XP_1 a [Zea mays]\x01XP_2 b [Mus musculus]", "XP_1", None, -1, "a", "Zea mays", ()),
+        (
+            "lcl|1 [gene=thrL] [protein=leader] [organism=E coli]",
+            "lcl|1",
+            None,
+            -1,
+            "leader",
+            "E coli",
+            ("thrL",),
+        ),
+        ("E1.2 pep gene_symbol:TP53 description:p53 [Source:HGNC]", "E1.2", None, -1, "p53", None, ("TP53",)),
+        ("Q1 TREMBL:Q1 Tax_Id=9606 Gene_Symbol=KRT1 Keratin", "Q1", None, 9606, "Keratin", None, ("KRT1",)),
+        ("P1 SWISS-PROT:P1 (Bos taurus) Albumin", "P1", None, -1, "Albumin", "Bos taurus", ()),
+        ("UniRef90_P1 Titin n=3 Tax=Homo TaxID=9605 RepID=T", "UniRef90_P1", None, 9605, "Titin", None, ()),
+        ("bin7_1 mine OX=-12345", "bin7_1", None, -12345, "mine", None, ()),
+        ("  my protein  ", "my", None, -1, "protein", None, ()),
+    ],
+)
+def test_each_dialect_of_header_is_understood(
+    read, header, accession, reviewed, taxon, name, organism, genes
+):
+    [entry] = read(f">{header}\nMKWV\n")
+    protein = entry.protein
+    assert (protein.accession, protein.is_reviewed, protein.taxon_id) == (accession, reviewed, taxon)
+    assert (protein.name, entry.organism, protein.genes, protein.is_decoy) == (name, organism, genes, False)
+
+
+@pytest.mark.parametrize("prefix", ["DECOY_", "decoy_", "rev_", "REV__", "XXX_", "Reverse_", "###REV###"])
+@pytest.mark.parametrize("form", ["{}sp|P12345|A_HUMAN", "sp|{}P12345|A_HUMAN", "{}P12345"])
+def test_a_decoy_keeps_its_prefix_in_its_accession(proteins, prefix, form):
+    [decoy] = proteins(f">{form.format(prefix)} A OS=Homo sapiens OX=9606\nVWKM\n")
+    assert (decoy.accession, decoy.is_decoy, decoy.taxon_id) == (prefix + "P12345", True, 9606)
+
+
+@pytest.mark.parametrize(
+    ("first_word", "accession"),
+    [
+        ("sp|P12345_REVERSED|A_HUMAN-REVERSED", "P12345_REVERSED"),
+        ("sp|P12345|A_HUMAN_rev", "P12345_rev"),
+        ("sp|P12345|rev_A_HUMAN", "rev_P12345"),
+        ("DECOY sp|P12345|A_HUMAN", "DECOY_P12345"),
+        ("NP_1_decoy", "NP_1_decoy"),
+    ],
+)
+def test_a_decoy_marked_elsewhere_still_differs_from_its_target(proteins, first_word, accession):
+    [decoy] = proteins(f">{first_word} A OS=Homo sapiens OX=9606\nVWKM\n")
+    assert (decoy.accession, decoy.is_decoy) == (accession, True)
+
+
+@pytest.mark.parametrize(
+    "first_word", ["sp|P04618|REV_HV1H2", "sp|REV_HV1H2|", "REV1_YEAST", "reverse_transcriptase", "Rev-erbA"]
+)
+def test_a_real_protein_with_a_name_like_a_prefix_is_no_decoy(proteins, first_word):
+    assert not proteins(f">{first_word}\nMKWV\n")[0].is_decoy
+
+
+def test_the_default_taxon_goes_only_to_entries_without_one_and_keeps_their_organism(read):
+    entries = read(">a A OS=Mus musculus OX=10090\nMK\n>b B OS=Bos taurus\nMK\n", taxon=9606)
+    assert [(e.protein.taxon_id, e.organism) for e in entries] == [(10090, None), (9606, "Bos taurus")]
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "mkwvtfis",
+        "MKWV TFIS\n\n",
+        "  1 MKWV\n  5 TFIS 8",
+        "MKWVTFIS*\n",
+        "MKWV\n;a > b\nTFIS",
+        "MKWV\u00a0TFIS",
+    ],
+)
+def test_what_is_no_residue_is_taken_out_of_a_sequence(proteins, body):
+    assert [protein.sequence for protein in proteins(f"\n; note\n>a\n{body}")] == ["MKWVTFIS"]
+
+
+@pytest.mark.parametrize(
+    ("record", "accession", "cause"),
+    [
+        (">bad\n", "bad", "no sequence"),
+        (">sp|P1|A_B\nMK-WV\n", "P1", "gaps"),
+        (">bad\nMK*WV\n", "bad", "stop"),
+        (">bad\nMKéWV\n", "bad", "'é'"),
+        (">bad a\0b\nMKWV\n", "bad", "NUL"),
+        (">b\0d\nMKWV\n", None, "printable"),
+        (">bad OX=2147483648\nMKWV\n", "bad", "taxon"),
+        (f">bad GN={'g' * 501}\nMKWV\n", "bad", "500"),
+        (f">{'a' * 256}\nMKWV\n", None, "255"),
+        (">\nMKWV\n", None, "header is empty"),
+        (f">bad\n{'GATTACA' * 10}\n", "bad", "DNA"),
+    ],
+)
+def test_a_broken_record_is_rejected_with_its_line_and_the_rest_go_on(read, record, accession, cause):
+    before, rejected, after = read(GOOD + record + GOOD)
+    assert isinstance(rejected, Rejection)
+    assert (rejected.line, rejected.accession) == (3, accession)
+    assert cause in rejected.cause and "\0" not in rejected.cause + rejected.excerpt
+    assert (before.line, after.line) == (1, 3 + record.count("\n"))
+
+
+def test_files_joined_without_a_last_newline_keep_both_entries(read):
+    entries = read(">a\nMKWV\ufeff>b x>y\nTFIS\n  >c\nLLLL\n>d\nEE\n")
+    assert [(e.line, e.protein.accession, e.protein.sequence) for e in entries] == [
+        (1, "a", "MKWV"),
+        (2, "b", "TFIS"),
+        (4, "c", "LLLL"),
+        (6, "d", "EE"),
+    ]
+
+
+def test_a_repeated_id_comes_out_twice_for_the_publisher_to_report(proteins):
+    assert [p.sequence for p in proteins(">a\nMKWV\n>a\nTFIS\n")] == ["MKWV", "TFIS"]
+
+
+def test_a_protein_as_long_as_titin_is_read(proteins):
+    assert proteins(">titin\n" + "MTTQAPEFKW\n" * 3500)[0].sequence == "MTTQAPEFKW" * 3500
+
+
+def test_a_file_that_ends_inside_a_header_is_cut_short(refusal):
+    error = refusal(GOOD + ">sp|P027")
+    assert error.line == 3 and "cut short" in error.cause
+
+
+def test_a_run_of_alanine_and_glycine_is_not_taken_for_dna(proteins):
+    assert proteins(">silk\n" + "GAGAGA" * 20)[0].sequence == "GAGAGA" * 20
