@@ -1,0 +1,161 @@
+"""Gives each reader the index for exactly the proteins of its snapshot.
+
+A reader notes the written version first and takes its snapshot second, so the snapshot is never the older.
+It reads the difference from its own snapshot and indexes that in memory. Being right thus depends on no
+notification and no other process, and no merge holds it up. Only for a large difference does it wait.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from pepstream.storage import substrings
+from pepstream.storage.connection import is_connection_failure
+from pepstream.storage.database import Database, Snapshot
+from pepstream.substrings import updating
+from pepstream.substrings.keeper import Keeper
+from pepstream.substrings.policy import Policy
+from pepstream.substrings.version import NOTHING, Matches, Version
+from schemas.errors import PepstreamError
+
+_TEND_SECONDS = 0.5
+_LONGEST_PAUSE_SECONDS = 60
+
+logger = logging.getLogger(__name__)
+
+
+class IndexUnavailableError(PepstreamError):
+    """The index cannot answer for the present proteins just now. Asking again later may help."""
+
+
+@dataclass(frozen=True)
+class View:
+    snapshot: Snapshot
+    version: Version
+
+    async def find(
+        self, peptides: Sequence[str], *, equate_il: bool, tryptic: bool = False, limit: int | None = None
+    ) -> Matches:
+        """Every occurrence of each peptide, or any `limit` of them. It runs in a thread.
+
+        One with fewer than `MIN_LENGTH` letters, or with anything but A to Z, has none. Letters other than
+        I and L match only themselves. With `tryptic`, each end is a protein's end or a cut of trypsin.
+        """
+        return await asyncio.to_thread(self.version.find, peptides, equate_il, tryptic, limit)
+
+
+class SubstringIndex:
+    def __init__(self, database: Database, folder: Path, policy: Policy, patience: float | None) -> None:
+        self._database, self._folder, self._policy, self._patience = database, folder, policy, patience
+        self._keeper = Keeper(database, folder, policy)
+        self._keeping, self._indexing = asyncio.Lock(), asyncio.Lock()
+        self._catching_up: asyncio.Task[None] | None = None
+        self._unwritten = (NOTHING, NOTHING)
+        """The last version that was made in memory, after the written one that it was made from."""
+
+    @classmethod
+    @asynccontextmanager
+    async def open(
+        cls,
+        database: Database,
+        folder: Path,
+        *,
+        policy: Policy | None = None,
+        patience: float | None = 20,
+        background: bool = True,
+    ) -> AsyncIterator["SubstringIndex"]:
+        """Enters at once. Any number of processes and databases may share the folder.
+
+        `patience` is how many seconds a view waits for the index to catch up with a large change; None is
+        for ever. With `background`, files are written and merged without being asked for.
+        """
+        index = cls(database, folder, policy or Policy(), patience)
+        tending = asyncio.create_task(index._tend()) if background else None
+        try:
+            yield index
+        finally:
+            tasks = [task for task in (tending, index._catching_up) if task]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    @asynccontextmanager
+    async def view(self) -> AsyncIterator[View]:
+        """A snapshot of the database with its index. Raises `IndexUnavailableError` rather than miss anything."""
+        deadline = None if self._patience is None else time.monotonic() + self._patience
+        while True:
+            written = self._keeper.written()
+            async with self._database.snapshot() as snapshot:
+                if version := await self._version_for(snapshot, written):
+                    yield View(snapshot, version)
+                    return
+            await self._wait_for_files(deadline)  # without a connection, which other routes need
+
+    async def settle(self) -> int:
+        """Returns once the files hold every change and no merge is due, with the number of segments."""
+        async with self._keeping:
+            await self._keeper.catch_up()
+            while await self._keeper.merge():
+                pass
+            return len(self._keeper.written().parts)
+
+    async def _version_for(self, snapshot: Snapshot, written: Version) -> Version | None:
+        token = snapshot.revision_token
+        if written.token == token:
+            self._unwritten = (NOTHING, NOTHING)
+            return written
+        async with self._indexing:
+            made_from, version = self._unwritten
+            if made_from is written and version.token == token:
+                return version
+            base = await updating.starting_point(written, snapshot)
+            limit = self._policy.unwritten_residues
+            if not await substrings.has_few_changes(snapshot.connection, base.revision, limit):
+                return None
+            version = await updating.caught_up_in_memory(base, snapshot)
+            self._unwritten = (written, version)
+            return version
+
+    async def _wait_for_files(self, deadline: float | None) -> None:
+        """All waiting readers share one task, which goes on if they give up."""
+        if self._catching_up is None or self._catching_up.done():
+            self._catching_up = asyncio.create_task(self._catch_up())
+            self._catching_up.add_done_callback(lambda task: task.cancelled() or task.exception())
+        task = self._catching_up
+        await asyncio.wait([task], timeout=None if deadline is None else max(deadline - time.monotonic(), 0))
+        if not task.done():
+            raise IndexUnavailableError(
+                "the substring index is catching up with a large change; try again soon"
+            )
+        task.result()
+
+    async def _catch_up(self) -> None:
+        before = self._keeper.written()
+        async with self._keeping:
+            try:
+                await self._keeper.look()
+                if self._keeper.written().token == before.token:  # or what was written meanwhile may do
+                    await self._keeper.catch_up()
+            except OSError as error:
+                if is_connection_failure(error):
+                    raise
+                raise IndexUnavailableError(
+                    f"cannot write the substring index: {error.strerror}; see to the data folder"
+                ) from error
+
+    async def _tend(self) -> None:
+        pause = _TEND_SECONDS
+        while True:
+            try:
+                async with self._keeping:
+                    await self._keeper.tend()
+                pause = _TEND_SECONDS
+            except Exception as error:
+                if not is_connection_failure(error):
+                    logger.warning("Cannot update the substring index in %s: %r", self._folder, error)
+                    pause = min(4 * pause, _LONGEST_PAUSE_SECONDS)
+            await asyncio.sleep(pause)

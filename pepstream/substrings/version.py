@@ -1,0 +1,94 @@
+"""The index as of one revision of the protein table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics import suffix_array
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.storage.substrings import Targets
+from pepstream.substrings.policy import Size
+from pepstream.substrings.segment import Segment
+
+_NO_LIMIT = 2**62
+
+
+class Matches(NamedTuple):
+    """Those of peptide i are at `offsets[i]:offsets[i + 1]` of the other arrays, in no particular order.
+
+    A protein that holds a peptide twice is there twice. `Ragged(matches.taxa, matches.offsets)` has a row
+    for each peptide.
+    """
+
+    offsets: Array
+    protein_ids: Array
+    starts: Array
+    """In the protein, from 0."""
+    taxa: Array
+    """As the proteins state them: an id may be merged, unknown or user-made."""
+
+    @property
+    def counts(self) -> Array:
+        return np.diff(self.offsets)
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A segment, and which of its proteins still count."""
+
+    segment: Segment
+    alive: Array
+
+    @classmethod
+    def whole(cls, segment: Segment) -> "Part":
+        return cls(segment, np.ones(len(segment.ids), np.bool_))
+
+    @cached_property
+    def size(self) -> Size:
+        lengths = np.diff(self.segment.array.starts) - 1
+        return Size(int(lengths[self.alive].sum()), int(lengths.sum()))
+
+    def without(self, ids: Array) -> "Part":
+        gone = np.isin(self.segment.ids, ids)
+        return Part(self.segment, self.alive & ~gone) if gone.any() else self
+
+    def survivors(self) -> Targets:
+        return self.segment.targets().take(np.flatnonzero(self.alive))
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    """Every target protein of the revision is alive in exactly one part, and nothing else is alive."""
+
+    revision: int
+    token: str
+    parts: tuple[Part, ...]
+
+    def parts_without(self, ids: Array) -> list[Part]:
+        parts = [part.without(ids) for part in self.parts] if len(ids) else self.parts
+        return [part for part in parts if part.alive.any()]
+
+    def find(self, peptides: Sequence[str], equate_il: bool, tryptic: bool, limit: int | None) -> Matches:
+        # One byte for each character, so that lengths carry over. No protein holds the `?` of the others.
+        letters = np.frombuffer("".join(peptides).encode("ascii", "replace"), np.uint8)
+        packed = Ragged(letters, offsets_of(np.fromiter(map(len, peptides), np.int64, len(peptides))))
+        allowed = _NO_LIMIT if limit is None else min(max(limit, 0), _NO_LIMIT)
+        room = np.full(packed.rows, allowed, np.int64)
+        found = [[np.empty(0, np.int32)] * 4]
+        for part in self.parts:
+            segment = part.segment
+            owners, rows, starts = suffix_array.find(
+                segment.array, part.alive, packed, room, equate_il, tryptic
+            )
+            found.append([owners, segment.ids[rows], starts, segment.taxa[rows]])
+        owners, ids, starts, taxa = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(owners, kind="stable")
+        return Matches(offsets_of(allowed - room), ids[order], starts[order], taxa[order])
+
+
+NOTHING = Version(-1, "", ())
+"""Comes before the first revision of every database."""
