@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain
 
-from pepstream.files.limits import FREE_EXPANSION_BYTES, MAX_EXPANSION
+from pepstream.files.limits import CHUNK_BYTES, FREE_EXPANSION_BYTES, MAX_EXPANSION
 from schemas.errors import InputError
 
 
@@ -39,6 +39,9 @@ class Expansion:
         self._unpacked = 0
 
     def watch(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        """Runs ahead until more of the file is needed, so that a bomb is refused before it is parsed."""
+        ahead: list[bytes] = []
+        packed, since = self.packed, self._unpacked
         for chunk in chunks:
             self._unpacked += len(chunk)
             if self._unpacked > max(FREE_EXPANSION_BYTES, self.packed * MAX_EXPANSION):
@@ -47,7 +50,11 @@ class Expansion:
                     f"it unpacks to over {MAX_EXPANSION} times its size, which real data does not; "
                     "if you trust it, unpack it yourself and give the result",
                 )
-            yield chunk
+            ahead.append(chunk)
+            if self.packed != packed or self._unpacked - since > CHUNK_BYTES * MAX_EXPANSION:
+                yield from ahead
+                ahead, packed, since = [], self.packed, self._unpacked
+        yield from ahead
 
 
 def printable(text: str) -> str:

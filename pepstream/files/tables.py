@@ -156,10 +156,7 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
     numbered = enumerate(lines, 1)
     for number, line in numbered:
         try:
-            if '"' in line:
-                cells = _split_quoted(line, separator, numbered)
-            else:
-                cells = line.split(separator, MAX_COLUMNS)
+            cells = _split(line, separator, numbered)
             if len(cells) > MAX_COLUMNS:
                 raise ValueError(f"the row has over {MAX_COLUMNS:,} cells; check that it is the right file")
             if "\0" in "".join(cells):
@@ -171,8 +168,10 @@ def _rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
             yield Row(number, cells)
 
 
-def _split_quoted(line: str, separator: str, following: Iterator[tuple[int, str]]) -> list[str]:
+def _split(line: str, separator: str, following: Iterator[tuple[int, str]]) -> list[str]:
     """Unlike csv, keeps quotes that do not enclose a whole cell, and refuses one that is never closed."""
+    if '"' not in line:
+        return line.split(separator, MAX_COLUMNS)
     cells: list[str] = []
     start = joined = 0
     while start <= len(line) and len(cells) <= MAX_COLUMNS:

@@ -22,13 +22,12 @@ from streamer.inputs import (
     UserTaxaInput,
 )
 from streamer.readers.deletions import is_deletion_list, read_deletions
-from streamer.readers.entries import UNIPROT_ACCESSION
+from streamer.readers.entries import FILLER, UNIPROT_ACCESSION
 from streamer.readers.fasta import read_fasta
 from streamer.readers.user_taxa import read_user_taxa, taxa_table
 
 ProteinReader = Callable[[Text, ReadOptions], Iterator[Entry | Rejection]]
 
-_COMMENTS = re.compile(r"(?:\s*+[;#].*+)*+\s*+")
 _MISTAKES = {
     r"(?s)(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)?<(?i:!doctype html|html|head|body|h1|title)": (
         "it is an HTML page, probably the error page of a failed download; download the file again"
@@ -83,7 +82,7 @@ def _look_into_tar(archive: Archive) -> tuple[Archive, bool]:
 
 
 def _text_input(text: Text, options: ReadOptions) -> Input:
-    start = _COMMENTS.sub("", text.head, count=1)
+    start = FILLER.sub("", text.head, count=1)
     if not text.head.strip() and len(text.head) < HEAD_LENGTH:
         raise InputError(text.name, "it is empty; check the download or the command that wrote it")
     for pattern, cause in _MISTAKES.items():

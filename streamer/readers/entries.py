@@ -1,5 +1,6 @@
 """What every protein reader does once it has taken a record apart: check it, and make it an entry."""
 
+import re
 import string
 from collections.abc import Iterator
 from functools import lru_cache
@@ -22,6 +23,8 @@ from streamer.inputs import Entry, ReadOptions
 MAX_ENTRY_LENGTH = 16 * 2**20
 """Characters of one record, which is held in memory whole."""
 UNIPROT_ACCESSION = r"(?:[OPQ][0-9][A-Z0-9]{3}[0-9]|[A-NR-Z][0-9](?:[A-Z][A-Z0-9]{2}[0-9]){1,2})"
+FILLER = re.compile(r"(?:\s*+[;#].*+)*+\s*+")
+"""Blank lines and comments, which may stand before any entry."""
 MAX_CONTENT_BYTES = MAX_EVENT_BYTES - 1024
 """What an event can carry beside its own fields."""
 

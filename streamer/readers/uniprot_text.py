@@ -12,6 +12,7 @@ from schemas.protein import Protein, Rejection, Term
 from schemas.taxonomy import NO_TAXON
 from streamer.inputs import Entry, ReadOptions
 from streamer.readers.entries import (
+    FILLER,
     BrokenEntryError,
     EntryTooLongError,
     check_length,
@@ -36,7 +37,6 @@ _SQ = re.compile(r"\nSQ   (?:SEQUENCE +([0-9]+) AA)?.*")
 _GO = re.compile(r"\nDR   GO; (GO:[0-9]+); ([^;\n]*)")
 _INTERPRO = re.compile(r"\nDR   InterPro; (IPR[0-9]+); (.*)\.")
 _PROTEOME = re.compile(r"\nDR   Proteomes; (\w+)")
-_FILLER = re.compile(r"(?:\s*+[;#].*+)*+\s*+")
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -66,7 +66,7 @@ def _entries_in(line: int, record: str) -> Iterator[tuple[int, str, str | None]]
         yield line + 1, record, None
         return
     if not record.startswith("\nID   "):
-        rest = _FILLER.sub("", record, count=1)
+        rest = FILLER.sub("", record, count=1)
         if not rest:
             return
         line += record.count("\n", 0, len(record) - len(rest)) - 1

@@ -62,9 +62,10 @@ def read_user_taxa(table: Table) -> Iterator[UserTaxon | Rejection]:
     """Nothing comes out before the whole table is known to be free of cycles."""
     records: list[UserTaxon | Rejection] = []
     taxa: dict[int, tuple[UserTaxon, int]] = {}
-    for count, row in enumerate(table.rows):
-        if count == MAX_USER_TAXA:
-            raise InputError(table.name, f"it has over {MAX_USER_TAXA:,} taxa; split it", row.line)
+    rows = list(islice(table.rows, MAX_USER_TAXA))
+    if surplus := next(table.rows, None):
+        raise InputError(table.name, f"it has over {MAX_USER_TAXA:,} taxa; split it", surplus.line)
+    for row in rows:
         try:
             taxon = _taxon(table, row)
             earlier, line = taxa.setdefault(taxon.id, (taxon, row.line))

@@ -3,6 +3,7 @@ import tracemalloc
 
 import pytest
 
+from schemas.errors import InputError
 from schemas.protein import Rejection
 from streamer.inputs import ReadOptions
 from streamer.readers import open_input, taxdump_files, user_taxa
@@ -49,6 +50,12 @@ def test_a_decompression_bomb_is_refused(refusal, name):
     else:
         bomb = COMPRESSORS[name](start) + COMPRESSORS[name](filler) * 100
     assert "250 times its size" in refusal(bomb).cause
+
+
+def test_a_bomb_of_tiny_records_is_refused_before_any_is_read(write):
+    path = write(gzip.compress(b">a\nMK\n" * MIB) * 100)
+    with pytest.raises(InputError, match="250 times"), open_input(path, ReadOptions()) as opened:
+        next(opened.records)
 
 
 def test_endless_layers_of_compression_are_refused(refusal):
