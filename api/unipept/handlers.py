@@ -1,0 +1,134 @@
+"""One handler for each of Unipept's routes."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import aclosing
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+
+from api.keys import DATABASE
+from api.substring_index import SUBSTRING_INDEX, SWITCHED_OFF
+from api.unipept.parameters import RefusalError, read_parameters
+from api.unipept.tree_page import tree_page
+from pepstream.queries.unipept import peptide_data, peptide_functions, peptide_taxa, proteins, taxa
+from pepstream.queries.unipept.lineages import Lineages
+from pepstream.queries.unipept.metadata import metadata
+from pepstream.queries.unipept.replies import Pages, Row, TooLargeError
+from pepstream.storage.database import Snapshot
+from pepstream.substrings import View
+from schemas import unipept
+
+LINEAGES = web.AppKey("unipept_lineages", Lineages)
+MAX_REPLY_BYTES = 256 * 2**20
+
+_Handler = Callable[[web.Request], Awaitable[web.Response]]
+_T = TypeVar("_T")
+_encoder = msgspec.json.Encoder()
+
+
+def _searching(kind: type[_T], query: Callable[[View, Lineages, _T], Pages], key: str = "") -> _Handler:
+    async def handle(request: web.Request) -> web.Response:
+        asked = await read_parameters(request, kind)
+        if SUBSTRING_INDEX not in request.app:
+            raise RefusalError(501, SWITCHED_OFF)
+        async with request.app[SUBSTRING_INDEX].view() as view:
+            rows = await _array(query(view, request.app[LINEAGES], asked))
+        return _json(_encoder.encode({key: msgspec.Raw(rows)}) if key else rows)
+
+    return handle
+
+
+def _listing(kind: type[_T], query: Callable[[Snapshot, Lineages, _T], Pages]) -> _Handler:
+    async def handle(request: web.Request) -> web.Response:
+        asked = await read_parameters(request, kind)
+        async with request.app[DATABASE].snapshot() as snapshot:
+            return _json(await _array(query(snapshot, request.app[LINEAGES], asked)))
+
+    return handle
+
+
+async def _taxa2lca(request: web.Request) -> web.Response:
+    asked = await read_parameters(request, unipept.Taxa2Lca)
+    async with request.app[DATABASE].snapshot() as snapshot:
+        return _json(_encoder.encode(await taxa.taxa2lca(snapshot, request.app[LINEAGES], asked)))
+
+
+async def _taxa2tree(request: web.Request) -> web.Response:
+    return _json(_encoder.encode(await _tree(request)))
+
+
+async def _taxa2tree_page(request: web.Request) -> web.Response:
+    return web.Response(
+        text=await asyncio.to_thread(tree_page, await _tree(request)), content_type="text/html"
+    )
+
+
+async def _metadata(request: web.Request) -> web.Response:
+    async with request.app[DATABASE].snapshot() as snapshot:
+        return _json(_encoder.encode(metadata(snapshot)))
+
+
+async def _tree(request: web.Request) -> Row:
+    if request.method == "POST":
+        counted = await read_parameters(request, unipept.CountedTaxa)
+        counts, link = counted.counts, counted.link
+    else:
+        listed = await read_parameters(request, unipept.ListedTaxa)
+        counts, link = Counter(listed.input), listed.link
+    if link:
+        raise RefusalError(
+            400, "`link` is not offered, since nothing is uploaded anywhere; use taxa2tree.html"
+        )
+    async with request.app[DATABASE].snapshot() as snapshot:
+        return await taxa.taxa2tree(snapshot, request.app[LINEAGES], counts)
+
+
+async def _array(pages: Pages) -> bytearray:
+    """Whole before any of it is sent: a failure must not leave half an answer, nor a slow client hold a snapshot."""
+    body = bytearray(b"[")
+    async with aclosing(pages):
+        async for page in pages:
+            if isinstance(page, msgspec.Raw):
+                _append([page], body)
+            else:
+                await asyncio.to_thread(_append, page, body)
+    body += b"]"
+    return body
+
+
+def _append(rows: Iterable[Row | msgspec.Raw], body: bytearray) -> None:
+    for row in rows:
+        if len(body) > 1:
+            body += b","
+        body += _encoder.encode(row)
+        if len(body) > MAX_REPLY_BYTES:
+            raise TooLargeError(
+                f"the reply would be larger than {MAX_REPLY_BYTES >> 20} MiB; send less `input`, or lower `cutoff`"
+            )
+
+
+def _json(body: bytes | bytearray) -> web.Response:
+    return web.Response(body=body, content_type="application/json")
+
+
+HANDLERS: dict[str, _Handler] = {
+    "api/v2/pept2lca": _searching(unipept.Pept2Lca, peptide_taxa.pept2lca),
+    "api/v2/pept2taxa": _searching(unipept.Pept2Taxa, peptide_taxa.pept2taxa),
+    "api/v2/pept2prot": _searching(unipept.Pept2Prot, proteins.pept2prot),
+    "api/v2/pept2ec": _searching(unipept.PeptideSearch, peptide_functions.pept2ec),
+    "api/v2/pept2go": _searching(unipept.Pept2Funct, peptide_functions.pept2go),
+    "api/v2/pept2interpro": _searching(unipept.Pept2Funct, peptide_functions.pept2interpro),
+    "api/v2/pept2funct": _searching(unipept.Pept2Funct, peptide_functions.pept2funct),
+    "api/v2/peptinfo": _searching(unipept.PeptInfo, peptide_functions.peptinfo),
+    "api/v2/protinfo": _listing(unipept.ProtInfo, proteins.protinfo),
+    "api/v2/taxa2lca": _taxa2lca,
+    "api/v2/taxonomy": _listing(unipept.Taxonomy, taxa.taxonomy),
+    "api/v2/taxa2tree": _taxa2tree,
+    "api/v2/taxa2tree.html": _taxa2tree_page,
+    "mpa/pept2data": _searching(unipept.Pept2Data, peptide_data.pept2data, "peptides"),
+    "private_api/metadata": _metadata,
+    "private_api/taxa": _listing(unipept.TaxonIds, taxa.private_taxa),
+}

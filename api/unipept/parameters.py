@@ -1,0 +1,85 @@
+"""Reads a request's parameters from its query, or from a JSON, form or multipart body."""
+
+import asyncio
+from typing import TypeVar
+from urllib.parse import parse_qsl
+
+import msgspec
+from aiohttp import BodyPartReader, web
+from aiohttp.http import HttpProcessingError
+
+from api.unipept.forms import from_fields
+
+MAX_BODY_BYTES = 50 * 2**20
+_PART_OVERHEAD = 50
+"""Counted for each part's boundary and header, so that empty parts too reach the limit."""
+_JSON, _FORM, _MULTIPART = "application/json", "application/x-www-form-urlencoded", "multipart/form-data"
+_T = TypeVar("_T")
+
+
+class RefusalError(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+async def read_parameters(request: web.Request, kind: type[_T]) -> _T:
+    if request.method != "POST":
+        try:
+            return _from_query(request.rel_url.raw_query_string, kind)
+        except (msgspec.ValidationError, ValueError) as error:
+            raise RefusalError(400, f"invalid query string: {error}") from error
+    _check_size(request.content_length or 0)
+    try:
+        if request.content_type == _JSON:
+            return msgspec.json.decode(await _body(request), type=kind)
+        if request.content_type == _FORM:
+            return await asyncio.to_thread(_from_query, (await _body(request)).decode(), kind)
+        if request.content_type == _MULTIPART:
+            return await asyncio.to_thread(from_fields, await _parts(request), kind)
+    except (
+        msgspec.DecodeError,
+        ValueError,
+        RecursionError,
+        web.RequestPayloadError,
+        HttpProcessingError,
+    ) as error:
+        raise RefusalError(422, f"Invalid request body: {error}") from error
+    raise RefusalError(415, f"Content-Type must be {_JSON}, {_FORM} or {_MULTIPART}")
+
+
+def _from_query(text: str, kind: type[_T]) -> _T:
+    return from_fields(parse_qsl(text, keep_blank_values=True, errors="strict"), kind)
+
+
+async def _body(request: web.Request) -> bytearray:
+    """Read here because the application's own limit on bodies is another."""
+    body = bytearray()
+    async for piece in request.content.iter_any():
+        body += piece
+        _check_size(len(body))
+    return body
+
+
+async def _parts(request: web.Request) -> list[tuple[str, str]]:
+    fields, size = [], 0
+    try:
+        async for part in await request.multipart():
+            if not isinstance(part, BodyPartReader) or part.name is None:
+                raise ValueError("every part must be one named value")
+            value, size = bytearray(), size + _PART_OVERHEAD + len(part.name)
+            while not part.at_eof():
+                value += await part.read_chunk()
+                _check_size(size + len(value))
+            fields.append((part.name, value.decode()))
+            size += len(value)
+    except (AssertionError, RuntimeError) as error:  # how aiohttp reports some malformed bodies
+        raise ValueError(f"malformed multipart data: {error}") from error
+    return fields
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_BODY_BYTES:
+        raise RefusalError(
+            413, f"the body is larger than {MAX_BODY_BYTES >> 20} MiB; send it in several requests"
+        )

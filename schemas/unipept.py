@@ -1,0 +1,107 @@
+"""The parameters of Unipept's routes. Each route ignores those that its type lacks."""
+
+from typing import Annotated, Literal, get_args
+
+from msgspec import Meta, Struct, field
+
+Rank = Literal[
+    "domain", "realm", "kingdom", "subkingdom", "superphylum", "phylum", "subphylum",
+    "superclass", "class", "subclass", "superorder", "order", "suborder", "infraorder",
+    "superfamily", "family", "subfamily", "tribe", "subtribe", "genus", "subgenus",
+    "species_group", "species_subgroup", "species", "subspecies", "strain", "varietas", "forma",
+]  # fmt: skip
+RANKS: tuple[Rank, ...] = get_args(Rank)
+
+DEFAULT_CUTOFF = 10_000
+Cutoff = Annotated[int, Meta(ge=1)]
+Count = Annotated[int, Meta(ge=0, lt=2**32)]
+
+
+class PeptideSearch(Struct, kw_only=True):
+    input: list[str] = []
+    equate_il: bool = True
+    cutoff: Cutoff = DEFAULT_CUTOFF
+    extra: bool = False
+
+
+class Pept2Lca(PeptideSearch, kw_only=True):
+    names: bool = False
+    validate_taxa: bool = True
+
+
+class Pept2Taxa(PeptideSearch, kw_only=True):
+    names: bool = False
+    tryptic: bool = False
+    compact: bool = False
+
+
+class Pept2Prot(PeptideSearch, kw_only=True):
+    tryptic: bool = False
+
+
+class Pept2Funct(PeptideSearch, kw_only=True):
+    domains: bool = False
+
+
+class PeptInfo(Pept2Lca, kw_only=True):
+    domains: bool = False
+
+
+class ProtInfo(Struct, kw_only=True):
+    input: list[str] = []
+    extra: bool = False
+    names: bool = False
+    domains: bool = False
+
+
+class Taxa2Lca(Struct, kw_only=True):
+    input: list[int | str] = []
+    extra: bool = False
+    names: bool = False
+    validate_taxa: bool = True
+
+
+class Taxonomy(Struct, kw_only=True):
+    input: list[int] = []
+    extra: bool = False
+    names: bool = False
+    descendants: bool = False
+    descendants_ranks: list[Rank] = field(default_factory=lambda: ["species"])
+
+
+class ListedTaxa(Struct, kw_only=True):
+    """`taxa2tree` by GET."""
+
+    input: list[int] = []
+    link: bool = False
+
+
+class CountedTaxa(Struct, kw_only=True):
+    """`taxa2tree` by POST."""
+
+    counts: dict[int, Count] = {}
+    link: bool = False
+
+
+class ProteinFilter(Struct, kw_only=True):
+    taxa: list[int] | None = None
+    proteomes: list[str] | None = None
+    proteins: list[str] | None = None
+
+    def __post_init__(self) -> None:
+        if [self.taxa, self.proteomes, self.proteins].count(None) != 2:
+            raise ValueError("Expected exactly one of `taxa`, `proteomes` and `proteins`")
+
+
+class Pept2Data(Struct, kw_only=True):
+    peptides: list[str] = []
+    equate_il: bool = True
+    tryptic: bool = False
+    cutoff: Cutoff = DEFAULT_CUTOFF
+    report_taxa: bool = False
+    validate_taxa: bool = True
+    filter: ProteinFilter | None = None
+
+
+class TaxonIds(Struct, kw_only=True):
+    taxids: list[int] = []
