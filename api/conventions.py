@@ -1,0 +1,81 @@
+"""How failures are answered on `/v1`, `/metrics` and MaCPepDB's routes. Other routes have ways of their own."""
+
+import logging
+from http import HTTPStatus
+from typing import NamedTuple
+
+import asyncpg
+import msgspec
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from pepstream.queries.errors import NotFoundError, QueryError
+from pepstream.storage.connection import is_connection_failure
+from schemas.errors import PepstreamError
+from schemas.replies import Problem
+
+PROBLEM_TYPE = "application/problem+json"
+RETRY_SECONDS = 2
+MACPEPDB_PATHS = tuple(
+    f"/api/{group}" for group in ("peptides", "proteins", "taxonomies", "tools", "chemistry", "configuration")
+)
+
+logger = logging.getLogger(__name__)
+
+
+class RefusedError(Exception):
+    """A request gets no answer, for a reason that has a status of its own."""
+
+    def __init__(self, status: int, detail: str, field: str | None = None) -> None:
+        super().__init__(detail)
+        self.status = status
+        self.field = field
+
+
+class Failure(NamedTuple):
+    status: int
+    detail: str
+    field: str | None = None
+
+
+def setup(app: web.Application) -> None:
+    app.middlewares.append(_answer_failures)
+
+
+def failure_of(error: Exception) -> Failure:
+    """Logs the error if it is a fault in Pepstream itself."""
+    if isinstance(error, RefusedError):
+        return Failure(error.status, str(error), error.field)
+    if isinstance(error, QueryError):
+        return Failure(404 if isinstance(error, NotFoundError) else 422, str(error), error.field)
+    if isinstance(error, web.HTTPException):
+        return Failure(error.status, "there is no such route" if error.status == 404 else error.reason)
+    if isinstance(error, asyncpg.QueryCanceledError):
+        return Failure(
+            422, "PostgreSQL cancelled the query, as it does past its time limit; ask for less at once"
+        )
+    if isinstance(error, PepstreamError):
+        return Failure(503, str(error))
+    if is_connection_failure(error) or isinstance(error, asyncpg.OperatorInterventionError):
+        return Failure(503, "the database does not answer; try again soon")
+    logger.error("A request failed", exc_info=error)
+    return Failure(500, "a fault in Pepstream; the server's log has the details")
+
+
+@web.middleware
+async def _answer_failures(request: web.Request, handler: Handler) -> web.StreamResponse:
+    is_ours = request.path.startswith("/v1/") or request.path in ("/v1", "/metrics")
+    if not is_ours and not request.path.startswith(MACPEPDB_PATHS):
+        return await handler(request)
+    try:
+        return await handler(request)
+    except Exception as error:
+        status, detail, field = failure_of(error)
+        headers = {"Retry-After": str(RETRY_SECONDS)} if status == 503 else {}
+        if isinstance(error, web.HTTPMethodNotAllowed):
+            headers["Allow"] = error.headers["Allow"]
+    headers["X-Content-Type-Options"] = "nosniff"  # the detail may quote the request
+    if not is_ours:
+        return web.Response(status=status, text=detail, headers=headers)
+    problem = msgspec.json.encode(Problem(HTTPStatus(status).phrase, status, detail, field))
+    return web.Response(status=status, body=problem, content_type=PROBLEM_TYPE, headers=headers)

@@ -1,0 +1,7 @@
+"""What handlers find in the application."""
+
+from aiohttp import web
+
+from pepstream.storage.database import Database
+
+DATABASE = web.AppKey("database", Database)

@@ -1,0 +1,69 @@
+"""Each request's turn at the database, and its time limit.
+
+Batches and streams queue in lanes that together are narrower than the pool of connections, so however slow
+or many they are, single look-ups find a connection.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Literal
+
+from aiohttp import web
+
+from api.conventions import RefusedError
+from api.keys import DATABASE
+from api.substring_index import SUBSTRING_INDEX
+from pepstream.queries import lookup
+from pepstream.storage.database import Snapshot
+from pepstream.substrings import View
+from schemas import limits
+from schemas.requests import Matching
+
+Lane = Literal["single", "batch", "stream"]
+
+WIDTHS: dict[Lane, int] = {"batch": 5, "stream": 6}
+_LANES = web.AppKey("lanes", dict[Lane, asyncio.Semaphore])
+
+
+def setup(app: web.Application) -> None:
+    app[_LANES] = {lane: asyncio.Semaphore(width) for lane, width in WIDTHS.items()}
+    app.on_startup.append(lambda _: asyncio.to_thread(lookup.load_kernels))
+
+
+@asynccontextmanager
+async def within(seconds: float, status: int, detail: str) -> AsyncIterator[None]:
+    """Refuses the request once the time is up. A query that is under way is cancelled in PostgreSQL too."""
+    limit = asyncio.timeout(seconds)
+    try:
+        async with limit:
+            yield
+    except TimeoutError:
+        if not limit.expired():
+            raise
+        raise RefusedError(status, detail.format(f"{seconds:g} s")) from None
+
+
+@asynccontextmanager
+async def turn(
+    request: web.Request, lane: Lane, how: Matching | None = None
+) -> AsyncIterator[tuple[Snapshot, View | None]]:
+    app = request.app
+    async with AsyncExitStack() as held:
+        async with within(
+            limits.QUERY_SECONDS, 503, "the server was too busy to start within {}; try again soon"
+        ):
+            if lane != "single":
+                await held.enter_async_context(app[_LANES][lane])
+            source = await held.enter_async_context(
+                lookup.reading(app[DATABASE], app.get(SUBSTRING_INDEX), how)
+            )
+        seconds = limits.STREAM_SECONDS if lane == "stream" else limits.QUERY_SECONDS
+        async with within(seconds, 422, "the query ran past the time limit of {}; ask for less at once"):
+            yield source
+
+
+@asynccontextmanager
+async def snapshot_in(request: web.Request, lane: Lane) -> AsyncIterator[Snapshot]:
+    async with turn(request, lane) as (snapshot, _):
+        yield snapshot

@@ -1,0 +1,76 @@
+"""From a request's path, query and body to a struct, or to a refusal that names the field."""
+
+import re
+from collections.abc import Mapping
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from api.conventions import RefusedError
+from api.lanes import within
+from pepstream.files.streams import printable
+from pepstream.queries.errors import QueryError
+from schemas import limits
+
+_T = TypeVar("_T")
+_PLACE = re.compile(r"(?s)(.*) - at `\$\.?(.*)`")
+_NAMED_FIELD = re.compile(r"(?s)Object (missing required|contains unknown) field `(.*)`")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def parameters(request: web.Request, shape: type[_T]) -> _T:
+    """Those of the path and of the query together."""
+    given = dict(request.match_info)
+    for name, value in request.query.items():
+        if name in given:
+            raise QueryError(printable(name), "it is given twice")
+        given[name] = value
+    return converted(given, shape)
+
+
+def converted(given: Mapping[str, str], shape: type[_T]) -> _T:
+    for name, value in given.items():
+        if _SURROGATE.search(name + value):
+            raise QueryError(printable(name), "it is not UTF-8")
+    try:
+        return msgspec.convert(given, shape, strict=False)
+    except msgspec.ValidationError as error:
+        raise _naming_the_field(error) from None
+
+
+async def json_body(request: web.Request, shape: type[_T]) -> _T:
+    too_large = RefusedError(
+        413, f"the body is over the limit of {limits.MAX_BODY_BYTES:,} bytes; split the request"
+    )
+    if (request.content_length or 0) > limits.MAX_BODY_BYTES:
+        raise too_large
+    body = bytearray()
+    try:
+        async with within(limits.STALL_SECONDS, 408, "the body did not arrive within {}"):
+            async for piece in request.content.iter_any():
+                body += piece
+                if len(body) > limits.MAX_BODY_BYTES:  # it came in chunks, or compressed
+                    raise too_large
+    except (web.RequestPayloadError, HttpProcessingError):
+        raise RefusedError(400, "the body is not encoded as its headers say") from None
+    return decoded(body, shape)
+
+
+def decoded(text: bytes | bytearray, shape: type[_T]) -> _T:
+    try:
+        return msgspec.json.decode(text.removeprefix(b"\xef\xbb\xbf"), type=shape)
+    except msgspec.ValidationError as error:
+        raise _naming_the_field(error) from None
+    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
+        raise RefusedError(400, f"the body is not JSON: {error}") from None
+
+
+def _naming_the_field(error: msgspec.ValidationError) -> QueryError:
+    place = _PLACE.fullmatch(str(error))
+    cause, field = place.groups() if place else (str(error), "")
+    if named := _NAMED_FIELD.fullmatch(cause):
+        field = f"{field}.{named[2]}".removeprefix(".")
+        cause = "it is required" if named[1] == "missing required" else "this route has no such field"
+    return QueryError(printable(field[:200]) or "body", printable(cause[:1].lower() + cause[1:300]))

@@ -1,0 +1,80 @@
+"""Replies, in one piece or as a stream. Each says in its headers which snapshot it reflects."""
+
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import msgspec
+from aiohttp import web
+
+from api.conventions import failure_of
+from api.lanes import snapshot_in, within
+from pepstream.storage.database import Snapshot
+from schemas import limits
+
+_PIECE_BYTES = 2**18
+_encode = msgspec.json.Encoder().encode
+
+
+def snapshot_headers(snapshot: Snapshot) -> dict[str, str]:
+    return {
+        "Pepstream-Revision": str(snapshot.revision),
+        "Pepstream-Peptide-Revision": str(snapshot.peptide_revision),
+        "Pepstream-Releases": urlencode(snapshot.releases),
+        "X-Content-Type-Options": "nosniff",
+    }
+
+
+def json_reply(content: Any, snapshot: Snapshot) -> web.Response:
+    return web.Response(
+        body=_encode(content), content_type="application/json", headers=snapshot_headers(snapshot)
+    )
+
+
+async def stream_reply(
+    request: web.Request,
+    produce: Callable[[Snapshot], AsyncIterator[bytes]],
+    media_type: str,
+    headers: Mapping[str, str] | None = None,
+) -> web.StreamResponse:
+    """A short result goes out whole, once its connection is free again, and an early failure gets its status.
+
+    A late failure cuts the connection, so that no client takes a part for the whole.
+    """
+    stream, pending = web.StreamResponse(), bytearray()
+    try:
+        async with snapshot_in(request, "stream") as snapshot:
+            headers = {
+                "Content-Type": f"{media_type}; charset=utf-8",
+                **snapshot_headers(snapshot),
+                **(headers or {}),
+            }
+            pieces = produce(snapshot)
+            while (piece := await _next(pieces)) is not None:
+                pending += piece
+                if len(pending) >= _PIECE_BYTES:
+                    if request.method == "HEAD":
+                        return web.Response(headers=headers)
+                    if not stream.prepared:
+                        stream.headers.update(headers)
+                        await stream.prepare(request)
+                    async with within(limits.STALL_SECONDS, 408, "the client took nothing for {}"):
+                        await stream.write(pending)
+                    pending = bytearray()
+        if not stream.prepared:
+            return web.Response(body=pending, headers=headers)
+        await stream.write_eof(bytes(pending))
+    except Exception as error:
+        if not stream.prepared:
+            raise
+        failure_of(error)
+        if request.transport:
+            request.transport.abort()
+    return stream
+
+
+async def _next(pieces: AsyncIterator[bytes]) -> bytes | None:
+    async with within(
+        limits.QUERY_SECONDS, 422, "a step of the query ran past the time limit of {}; ask for less"
+    ):
+        return await anext(pieces, None)

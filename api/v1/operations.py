@@ -1,0 +1,83 @@
+"""A route is a typed function. Its annotations say both how to parse a request and what OpenAPI shows."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar, get_type_hints
+
+from aiohttp import web
+
+from api import lanes, parsing, sending
+from pepstream.queries.formats import MEDIA_TYPES, point_in_time
+from pepstream.storage.database import Snapshot
+from pepstream.substrings import View
+from schemas.replies import PointInTime, Reply
+from schemas.requests import Matching, Request
+
+
+class Call(NamedTuple):
+    snapshot: Snapshot
+    view: View | None
+    """The substring index, if the request matches substrings."""
+
+    @property
+    def when(self) -> PointInTime:
+        return point_in_time(self.snapshot)
+
+
+_Answer = TypeVar("_Answer", bound=Callable[[Call, Any], Awaitable[Reply]])
+_Produce = TypeVar("_Produce", bound=Callable[[Snapshot, Any], AsyncIterator[bytes]])
+
+
+@dataclass(frozen=True)
+class Operation:
+    """A GET takes its fields from the path and the query, and a POST from its JSON body."""
+
+    method: str
+    path: str
+    lane: lanes.Lane
+    function: Callable[..., Any]
+    request: type[Request]
+    reply: type[Reply]
+
+    def route(self) -> web.RouteDef:
+        # By default a segment with a brace matches no route, and its error would name no field.
+        return web.route(self.method, self.path.replace("}", ":[^/]+}"), self._handle)
+
+    async def _handle(self, request: web.Request) -> web.StreamResponse:
+        asked: Any = parsing.parameters(request, self.request if self.method == "GET" else Request)
+        if self.method == "POST":
+            asked = await parsing.json_body(request, self.request)
+        if self.lane == "stream":
+            return await sending.stream_reply(
+                request, lambda snapshot: self.function(snapshot, asked), MEDIA_TYPES[asked.format]
+            )
+        async with lanes.turn(request, self.lane, asked if isinstance(asked, Matching) else None) as source:
+            reply = await self.function(Call(*source), asked)
+        return sending.json_reply(reply, source[0])
+
+
+class Routes:
+    def __init__(self) -> None:
+        self.operations: list[Operation] = []
+
+    def get(self, path: str, lane: lanes.Lane) -> Callable[[_Answer], _Answer]:
+        return self._adding("GET", path, lane)
+
+    def post(self, path: str) -> Callable[[_Answer], _Answer]:
+        return self._adding("POST", path, "batch")
+
+    def stream(self, path: str, as_json: type[Reply]) -> Callable[[_Produce], _Produce]:
+        """A POST whose body has a `format`."""
+        return self._adding("POST", path, "stream", as_json)
+
+    def _adding(
+        self, method: str, path: str, lane: lanes.Lane, reply: type[Reply] | None = None
+    ) -> Callable[[Any], Any]:
+        def add(function: Callable[..., Any]) -> Callable[..., Any]:
+            types = get_type_hints(function)
+            self.operations.append(
+                Operation(method, path, lane, function, types["asked"], reply or types["return"])
+            )
+            return function
+
+        return add

@@ -1,0 +1,28 @@
+"""Proteins and their peptides."""
+
+from api.v1.operations import Call, Routes
+from pepstream.queries import protein_peptides, proteins
+from schemas.replies import PeptidePage, ProteinPage, ProteinReply
+from schemas.requests import OneProtein, ProteinPeptides, ProteinSearch
+
+routes = Routes()
+
+
+@routes.get("/v1/proteins", "batch")
+async def list_proteins(call: Call, asked: ProteinSearch) -> ProteinPage:
+    """Proteins by accession, secondary accession, gene, entry name or a part of their name."""
+    return ProteinPage(call.when, *await proteins.find(call.snapshot, asked))
+
+
+@routes.get("/v1/proteins/{accession}", "single")
+async def get_protein(call: Call, asked: OneProtein) -> ProteinReply:
+    """One protein, with its sequence, domains and terms."""
+    return ProteinReply(
+        call.when, proteins.entry_of(await proteins.by_any_accession(call.snapshot, asked.accession))
+    )
+
+
+@routes.get("/v1/proteins/{accession}/peptides", "batch")
+async def list_protein_peptides(call: Call, asked: ProteinPeptides) -> PeptidePage:
+    """A protein's peptides, or those unique to it, lightest first."""
+    return PeptidePage(call.when, *await protein_peptides.of_protein(call.snapshot, asked))

@@ -1,0 +1,137 @@
+"""Modifications: which combinations a peptide can carry, which peptides fit each, and where they can sit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.ragged import Ragged, offsets_of
+from schemas.requests import Position
+from schemas.settings import Settings
+
+_ENDS: tuple[Position, ...] = ("n_bond", "c_bond", "n_terminus", "c_terminus")
+_UNBOUNDED = np.iinfo(np.int16).max
+
+
+class Shift(NamedTuple):
+    """A modification, in 1e-9 Da. A bond has no residue; any other leaves its residue a positive mass.
+
+    In a list of them, a static one never competes with another for a place.
+    """
+
+    position: Position
+    residue: str
+    delta: int
+    is_static: bool
+
+
+class TooManyCombinationsError(Exception):
+    pass
+
+
+class Combinations:
+    """Every way to modify a peptide that then weighs at most `heaviest`, by falling total shift.
+
+    A combination says how often each modification occurs. A peptide fits it if each of its *traits* (how
+    often it has a residue; whether it starts or ends with it) lies between the combination's bounds.
+    """
+
+    def __init__(
+        self, shifts: Sequence[Shift], cap: int, heaviest: int, settings: Settings, most: int
+    ) -> None:
+        self.shifts = shifts
+        counts = _enumerate(shifts, cap, heaviest, settings, most)
+        totals = counts @ np.array([shift.delta for shift in shifts], np.int64)
+        order = np.argsort(-totals, kind="stable")
+        self.counts: Array = counts[order]
+        self.totals: Array = totals[order]
+        self.lightest: Array = settings.masses.water + self.counts @ _costs(shifts, settings)
+        """The mass of the modified residues alone: no peptide with the combination weighs less."""
+        on_residues = [shift for shift in shifts if shift.residue]
+        self._traits = sorted(
+            {(position, shift.residue) for shift in on_residues for position in ("anywhere", shift.position)}
+        )
+        self._least = np.zeros((len(order), len(self._traits)), np.int16)
+        self._most = np.full_like(self._least, _UNBOUNDED)
+        for shift, count in zip(shifts, self.counts.T, strict=True):
+            if shift.residue:
+                for position in {"anywhere", shift.position}:
+                    self._least[:, self._traits.index((position, shift.residue))] += count
+                if shift.is_static:
+                    self._most[:, self._traits.index((shift.position, shift.residue))] = count
+
+    def traits_of(self, peptides: Ragged) -> Array:
+        letters, offsets = peptides
+        traits = np.empty((peptides.rows, len(self._traits)), np.int16)
+        for column, (position, residue) in enumerate(self._traits):
+            if position == "anywhere":
+                traits[:, column] = np.add.reduceat(letters == ord(residue), offsets[:-1], dtype=np.int16)
+            else:
+                ends = offsets[:-1] if position == "n_terminus" else offsets[1:] - 1
+                traits[:, column] = letters[ends] == ord(residue)
+        return traits
+
+    def fit(self, traits: Array, combination: Array) -> Array:
+        """For pairs of a peptide's traits and a combination's number."""
+        return np.asarray(((traits >= self._least[combination]) & (traits <= self._most[combination])).all(1))
+
+
+def count_placements(sequence: str, loose: Sequence[tuple[Shift, int]], taken: set[int]) -> int:
+    """In how many ways the `loose` modifications, each with its count, go on the residues not `taken`."""
+    ways, used = 1, [sequence[at] for at in taken]
+    for shift, count in loose:
+        ways *= math.comb(sequence.count(shift.residue) - used.count(shift.residue), count)
+        used += [shift.residue] * count
+    return ways
+
+
+def placements(
+    sequence: str, loose: Sequence[tuple[Shift, int]], taken: set[int]
+) -> Iterator[dict[int, Shift]]:
+    """Those ways, each as the modification at each index."""
+    if not loose:
+        yield {}
+        return
+    (shift, count), *others = loose
+    free = [at for at, letter in enumerate(sequence) if letter == shift.residue and at not in taken]
+    for chosen in combinations(free, count):
+        for rest in placements(sequence, others, taken.union(chosen)):
+            yield dict.fromkeys(chosen, shift) | rest
+
+
+def _costs(shifts: Sequence[Shift], settings: Settings) -> Array:
+    return np.array([settings.masses.residues.get(each.residue, 0) + each.delta for each in shifts], np.int64)
+
+
+def _enumerate(shifts: Sequence[Shift], cap: int, heaviest: int, settings: Settings, most: int) -> Array:
+    """Grows the table one modification at a time, and stops before it would pass `most` rows."""
+    counts = np.zeros((1, len(shifts)), np.int16)
+    for end in _ENDS:
+        here = [column for column, shift in enumerate(shifts) if shift.position == end]
+        options = np.eye(len(shifts), dtype=np.int16)[here]
+        if not any(shifts[column].is_static and not shifts[column].residue for column in here):
+            options = np.vstack([np.zeros(len(shifts), np.int16), options])
+        if len(counts) * len(options) > most:
+            raise TooManyCombinationsError
+        counts = (counts[:, None] + options).reshape(len(counts) * len(options), len(shifts))
+    costs = _costs(shifts, settings)
+    mass_left = heaviest - settings.masses.water - counts @ costs
+    residues_left = np.full(len(counts), settings.digestion.max_length)
+    cap_left = np.full(len(counts), cap)
+    for column, shift in enumerate(shifts):
+        if shift.position != "anywhere":
+            continue
+        room = np.clip(mass_left // costs[column], 0, residues_left)
+        choices = 1 + (room if shift.is_static else np.minimum(room, cap_left))
+        if choices.sum() > most:
+            raise TooManyCombinationsError
+        rows = np.repeat(np.arange(len(counts)), choices)
+        count = np.arange(len(rows)) - offsets_of(choices)[rows]
+        counts = counts[rows]
+        counts[:, column] = count
+        mass_left, residues_left = mass_left[rows] - count * costs[column], residues_left[rows] - count
+        cap_left = cap_left[rows] - (0 if shift.is_static else count)
+    return counts

@@ -1,0 +1,88 @@
+"""The digest of any sequence, worked out on request."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+import numpy as np
+from msgspec.structs import asdict, replace
+
+from pepstream.proteomics.digestion import Digest
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.mass import DALTON
+from pepstream.proteomics.protease import missed_cleavages
+from pepstream.proteomics.ragged import pack_texts
+from pepstream.queries.errors import QueryError
+from schemas.limits import MAX_DIGEST_PRODUCTS
+from schemas.replies import DigestProduct
+from schemas.requests import SequenceToDigest
+from schemas.settings import Digestion, Settings
+
+_PRODUCTS_AT_ONCE = 2_000
+_NEVER_CUT_AT = "JOUAGSTVCHIQN"
+
+
+async def products_by_mass(
+    sequence: str, settings: Settings, lightest: int = 0, most: int | None = None
+) -> AsyncIterator[list[tuple[int, str]]]:
+    """Distinct masses and sequences, ascending, from about `lightest` on and a bounded number at a time."""
+    digest = await asyncio.to_thread(Digest, pack_texts([sequence]), settings)
+    if most is not None and digest.counts.sum() > most:
+        cause = f"it yields over {most:,} peptides, which is the limit; digest a part, or narrow the lengths"
+        raise QueryError("sequence", cause)
+    counts = digest.counts * (np.arange(len(digest.counts)) >= lightest // DALTON)
+    pieces = np.cumsum(counts) // _PRODUCTS_AT_ONCE
+    for piece in np.unique(pieces[counts > 0]):
+        yield await asyncio.to_thread(_products, digest, (pieces == piece) & (counts > 0))
+
+
+async def sequences_of(sequence: str, settings: Settings) -> list[str]:
+    return [peptide async for found in products_by_mass(sequence, settings) for _, peptide in found]
+
+
+def digestion_asked(asked: SequenceToDigest, settings: Settings) -> Digestion:
+    stated = {
+        name: value for name, value in asdict(asked).items() if value is not None and name != "sequence"
+    }
+    try:
+        return Digestion(**asdict(settings.digestion) | stated | {"decoys": False})
+    except ValueError as error:
+        raise QueryError("min_length" if "min_length" in stated else "max_length", str(error)) from None
+
+
+async def digest(
+    asked: SequenceToDigest, settings: Settings, *, keep_unknown: bool = False
+) -> list[DigestProduct]:
+    """By mass. With `keep_unknown`, peptides with X stay, and X weighs nothing."""
+    sequence, stand_in = asked.sequence.upper(), "X"
+    if not (sequence.isascii() and sequence.isalpha()):
+        raise QueryError("sequence", "give the letters A to Z only")
+    settings = replace(settings, digestion=digestion_asked(asked, settings))
+    if keep_unknown and "X" in sequence:
+        # The kernel drops peptides with X, so a letter that the sequence lacks goes through it in X's place.
+        stand_in = next(
+            (
+                letter
+                for letter in _NEVER_CUT_AT
+                if letter not in sequence.replace("B", "N").replace("Z", "Q")
+            ),
+            "X",
+        )
+        if stand_in == "X":
+            raise QueryError("sequence", "it has X, J, O and U together; write L for J")
+        settings = replace(
+            settings, masses=replace(settings.masses, residues=settings.masses.residues | {stand_in: 0})
+        )
+    products = []
+    async for found in products_by_mass(sequence.replace("X", stand_in), settings, most=MAX_DIGEST_PRODUCTS):
+        missed = missed_cleavages(pack_texts(peptide for _, peptide in found), settings.digestion.protease)
+        products += [
+            DigestProduct(peptide.replace(stand_in, "X"), mass / DALTON, sites)
+            for (mass, peptide), sites in zip(found, missed.tolist(), strict=True)
+        ]
+    return products
+
+
+def _products(digest: Digest, bins: Array) -> list[tuple[int, str]]:
+    found = digest.occurrences(bins)
+    text = found.residues.tobytes().decode()
+    return sorted({(mass, text[start : start + length]) for mass, _, start, _, length in found.rows.tolist()})

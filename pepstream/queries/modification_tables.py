@@ -1,0 +1,79 @@
+"""Modifications from a table, in MaCPepDB's columns or in those of `/v1`."""
+
+import re
+
+from pepstream.files.cells import DecimalMark, decimal_mark, parse_decimal
+from pepstream.files.streams import quoted
+from pepstream.files.tables import Row, Table, open_table
+from schemas.errors import InputError
+from schemas.limits import MAX_MASS, MAX_MODIFICATIONS
+from schemas.requests import Modification, Position
+
+POSITIONS: dict[str, Position] = {
+    "anywhere": "anywhere",
+    **dict.fromkeys(("terminusn", "nterminus"), "n_terminus"),
+    **dict.fromkeys(("terminusc", "cterminus"), "c_terminus"),
+    **dict.fromkeys(("bondn", "nbond"), "n_bond"),
+    **dict.fromkeys(("bondc", "cbond"), "c_bond"),
+}
+"""By the lower-case letters of their names."""
+
+_COLUMNS = {
+    "amino_acid": ("residue",),
+    "mass_delta": ("delta", "delta mass", "mass shift"),
+    "mod_type": ("type", "is static"),
+    "position": (),
+    "name": (),
+}
+_REQUIRED = ("amino_acid", "mass_delta", "mod_type")
+_IS_STATIC = {"static": True, "fixed": True, "true": True, "variable": False, "false": False}
+
+
+def read_modifications(path: str, encoding: str | None = None) -> list[tuple[str, Modification]]:
+    """Each with the file and line that it stands on."""
+    with open_table(path, _COLUMNS, _REQUIRED, encoding=encoding) as table:
+        if not table.header:
+            raise InputError(table.name, f"no row names the columns {', '.join(_REQUIRED)}; add a header")
+        # A misspelt heading would silently put every terminal modification anywhere.
+        unused = [
+            cell for at, cell in enumerate(table.header.cells) if cell and at not in table.columns.values()
+        ]
+        if unused and "position" not in table.columns:
+            cause = (
+                f"it has a column {quoted(unused[0])} but none headed position; rename it, or add that one"
+            )
+            raise InputError(table.name, cause, table.header.line)
+        rows: list[Row] = []
+        for row in table.rows:
+            if len(rows) == MAX_MODIFICATIONS:
+                raise InputError(
+                    table.name, f"it has over {MAX_MODIFICATIONS} modifications; use fewer", row.line
+                )
+            rows.append(row)
+    mark = decimal_mark(table.cell(row, "mass_delta") for row in rows)
+    modifications = []
+    for row in rows:
+        try:
+            modifications.append((f"{table.name}, line {row.line}", _modification(table, row, mark)))
+        except ValueError as error:
+            raise InputError(table.name, str(error), row.line) from None
+    return modifications
+
+
+def _modification(table: Table, row: Row, mark: DecimalMark | None) -> Modification:
+    residue, delta, kind, place, name = (table.cell(row, column) for column in _COLUMNS)
+    if not (position := POSITIONS.get(re.sub(r"[\W_]", "", place.lower()) or "anywhere")):
+        raise ValueError(
+            f"{quoted(place)} is no position; write Anywhere, Terminus-N, Terminus-C, Bond-N or Bond-C"
+        )
+    if kind.lower() not in _IS_STATIC:
+        raise ValueError(f"{quoted(kind)} is no mod_type; write Static or Variable")
+    if abs(mass_delta := parse_decimal(delta, mark)) > MAX_MASS:
+        raise ValueError(f"{quoted(delta)} is too large for a mass in dalton; check its decimal point")
+    return Modification(
+        mass_delta=mass_delta,
+        residue=None if position.endswith("bond") else residue,
+        position=position,
+        is_static=_IS_STATIC[kind.lower()],
+        name=name,
+    )

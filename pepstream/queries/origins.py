@@ -1,0 +1,94 @@
+"""From protein sets, stored or put together for one query, to what they say about a peptide."""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from msgspec.structs import astuple
+
+from pepstream.proteomics.mass import DALTON
+from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
+from pepstream.storage import peptide_reads, protein_reads, proteins, taxon_reads, taxonomy
+from pepstream.storage.database import Snapshot
+from schemas.protein import DECOY_PREFIX
+from schemas.replies import Origin, Peptide
+from schemas.taxonomy import NO_RANK
+
+
+def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin: Origin) -> Peptide:
+    return Peptide(sequence, None if mass is None else mass / DALTON, missed_cleavages, *astuple(origin))
+
+
+async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, Origin]:
+    """A set whose proteins have all just been deleted is left out."""
+    rows = await peptide_reads.sets(snapshot.connection, sorted(set_ids))
+    origins = await _named(snapshot, rows)
+    return {row[0]: origin for row, origin in zip(rows, origins, strict=True) if origin}
+
+
+async def members_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, list[int]]:
+    return {row[0]: row[-1] for row in await peptide_reads.sets(snapshot.connection, sorted(set_ids))}
+
+
+async def metadata_of_members(snapshot: Snapshot, members: Ragged) -> SetMetadata:
+    """For lists of protein ids that no stored set has."""
+    kinds = await proteins.kinds(snapshot.connection, np.unique(members.values))
+    tree = await taxonomy.tree_above(snapshot.connection, {kind.taxon_id for kind in kinds})
+    return describe_sets(members, kinds, tree)
+
+
+async def origins_of_members(
+    snapshot: Snapshot, members: Ragged, is_decoy: Iterable[bool]
+) -> list[Origin | None]:
+    if not members.rows:
+        return []
+    found = await metadata_of_members(snapshot, members)
+    rows = zip(
+        (-1 if decoy else 1 for decoy in is_decoy),
+        *(column.tolist() for column in (found.taxon_lca, found.is_swiss_prot, found.is_trembl)),
+        [True] * members.rows,
+        found.taxonomy_ids.lists(),
+        found.unique_taxonomy_ids.lists(),
+        ([found.proteome_ids[code] for code in codes] for codes in found.proteomes.lists()),
+        members.lists(),
+        strict=True,
+    )
+    return await _named(snapshot, list(rows))
+
+
+async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]:
+    """Adds accessions and the LCA's name to rows with the columns of `peptide_reads.sets`."""
+    known = await protein_reads.accessions(
+        snapshot.connection, set(chain.from_iterable(row[-1] for row in rows))
+    )
+    taxa = await taxon_reads.by_ids(snapshot.connection, {row[1] for row in rows})
+    labels = {id_: (taxon.name, taxon.rank) for id_, taxon in taxa.items()}
+    origins: list[Origin | None] = []
+    for set_id, lca, swiss_prot, trembl, is_updated, taxon_ids, unique_ids, proteomes, members in rows:
+        if set_id > 0:
+            names = [known[id_][0] for id_ in members if id_ in known]
+        else:
+            present = (known[id_] for id_ in members if id_ in known)
+            names = list({name if is_decoy else DECOY_PREFIX + name for name, is_decoy in present})
+        names.sort()
+        name, rank = labels.get(lca, ("", NO_RANK))
+        origins.append(
+            Origin(
+                set_id < 0,
+                lca,
+                name,
+                rank,
+                swiss_prot,
+                trembl,
+                is_updated,
+                taxon_ids,
+                unique_ids,
+                proteomes,
+                names,
+            )
+            if names
+            else None
+        )
+    return origins

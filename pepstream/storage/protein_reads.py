@@ -1,0 +1,42 @@
+"""What queries read from the protein table."""
+
+from collections.abc import Collection
+
+from pepstream.storage.connection import Connection, allow_table_scans
+from pepstream.storage.named_sql import load_sql
+from pepstream.storage.proteins import protein_from
+from schemas.protein import Protein
+from schemas.replies import ProteinSummary
+
+SQL = load_sql("protein_reads")
+
+
+async def accessions(connection: Connection, ids: Collection[int]) -> dict[int, tuple[str, bool]]:
+    """The accession of each protein that exists, and whether it is a decoy."""
+    rows = await connection.fetch(SQL["accessions"], list(ids)) if ids else []
+    return {id_: (accession, is_decoy) for id_, accession, is_decoy in rows}
+
+
+async def by_accessions(connection: Connection, wanted: Collection[str]) -> dict[str, Protein]:
+    rows = await connection.fetch(SQL["by_accessions"], list(wanted))
+    return {row["accession"]: protein_from(row) for row in rows}
+
+
+async def by_alias(connection: Connection, alias: str) -> list[Protein]:
+    """Those with this gene, secondary accession or entry name, in any letter case."""
+    return [protein_from(row) for row in await connection.fetch(SQL["by_alias"], alias.upper())]
+
+
+async def search(
+    connection: Connection, identifier: str | None, name: str | None, decoys: bool, after: str, most: int
+) -> list[ProteinSummary]:
+    """Leaves table scans allowed for the rest of the transaction."""
+    await allow_table_scans(connection)
+    upper = identifier and identifier.upper()
+    rows = await connection.fetch(SQL["search"], identifier, upper, name, decoys, after, most)
+    return [ProteinSummary(*row) for row in rows]
+
+
+async def of_taxa(connection: Connection, taxa: Collection[int], start: str, most: int) -> list[Protein]:
+    """The targets with these stated taxa, by accession from `start` on."""
+    return [protein_from(row) for row in await connection.fetch(SQL["of_taxa"], list(taxa), start, most)]

@@ -1,0 +1,23 @@
+-- name: accessions
+SELECT id, accession, is_decoy FROM protein WHERE id = ANY($1::integer[]);
+
+-- name: by_accessions
+SELECT * FROM protein WHERE accession = ANY($1::text[]);
+
+-- name: by_alias
+SELECT * FROM protein WHERE aliases @> ARRAY[$1::text] ORDER BY accession;
+
+-- name: search
+-- Planned for its arguments, which drops the conditions that are not asked for.
+SELECT accession, entry_name, name, genes, taxon_id, is_reviewed, is_decoy, octet_length(sequence)
+FROM protein
+WHERE ($1::text IS NULL OR accession IN ($1, $2::text) OR aliases @> ARRAY[$2::text])
+  AND ($3::text IS NULL OR strpos(lower(name), lower($3)) > 0)
+  AND ($4::boolean OR NOT is_decoy) AND accession > $5::text
+ORDER BY accession LIMIT $6;
+
+-- name: of_taxa
+SELECT * FROM protein WHERE accession IN (
+    SELECT accession FROM protein WHERE taxon_id = ANY($1::integer[]) AND NOT is_decoy AND accession >= $2::text
+    ORDER BY accession LIMIT $3)
+ORDER BY accession;

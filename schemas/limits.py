@@ -1,0 +1,28 @@
+"""Bounds on what one query may ask for. docs/api.md states them."""
+
+MAX_BODY_BYTES = 8 * 2**20
+MAX_SEQUENCES = 25_000
+MAX_QUERY_LENGTH = 1_000
+"""Residues of a peptide that is looked up."""
+MAX_PRECURSORS = 10_000
+MAX_PAGE_SIZE = 5_000
+MAX_MASS = 100_000
+"""Dalton. The last slice of the peptide table ends here."""
+
+MAX_MODIFICATIONS = 100
+MAX_COMBINATIONS = 100_000
+"""Of modifications, for one precursor."""
+MAX_COMBINATIONS_IN_ALL = 20_000_000
+"""Summed over the precursors of one search."""
+MAX_PLACEMENTS = 5_000
+"""ProForma strings that are spelled out for one peptide and combination."""
+
+MAX_DIGESTED_LENGTH = 100_000
+MAX_DIGEST_PRODUCTS = 200_000
+
+QUERY_SECONDS = 60
+"""For a reply that is made in one piece, and for each piece of one that streams."""
+STREAM_SECONDS = 1_800
+"""A stream holds a snapshot, which keeps PostgreSQL from cleaning up."""
+STALL_SECONDS = 60
+"""For a client to send its body, or to take the next piece of a stream."""
