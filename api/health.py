@@ -8,6 +8,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
+from api.conventions import RETRY_SECONDS
 from api.keys import DATABASE
 from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.status import read_status
@@ -26,7 +27,8 @@ async def health(request: web.Request) -> web.Response:
     except Exception as error:
         if not is_connection_failure(error):
             raise
-        return web.json_response({"status": "the database does not answer"}, status=503)
+        retry = {"Retry-After": str(RETRY_SECONDS)}
+        return web.json_response({"status": "the database does not answer"}, status=503, headers=retry)
 
 
 @routes.get("/metrics")

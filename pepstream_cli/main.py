@@ -2,7 +2,22 @@
 
 import click
 
-from pepstream_cli.commands import delete, export, ingest, psql, rebuild, serve, status, up, verify, worker
+from pepstream_cli.commands import (
+    annotate,
+    delete,
+    export,
+    follow,
+    ingest,
+    lookup,
+    psql,
+    rebuild,
+    search,
+    serve,
+    status,
+    up,
+    verify,
+    worker,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -15,7 +30,9 @@ def pepstream() -> None:
     """
 
 
-for module in (delete, export, ingest, psql, rebuild, serve, status, up, verify, worker):
+for module in (delete, export, follow, ingest, psql, rebuild, serve, status, up, verify, worker):
+    pepstream.add_command(module.command)
+for module in (annotate, lookup, search):
     pepstream.add_command(module.command)
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from schemas import limits
-from schemas.requests import Dalton, PeptideLength, TaxonNumber, Text
+from schemas.requests import PeptideLength, TaxonNumber, Text
 from schemas.settings import MAX_MISSED_CLEAVAGES
 
 Ppm = Annotated[int, Meta(ge=0, le=10**6)]
@@ -20,7 +20,8 @@ class Ptm(Struct):
 
 
 class SearchBody(Struct):
-    mass: Dalton | tuple[Dalton, Annotated[int, Meta(ge=0, le=255)]]
+    # The search checks the bounds: msgspec 0.23 corrupts memory if a bounded float and a tuple share a union.
+    mass: float | tuple[float, int]
     lower_mass_tolerance_ppm: Ppm
     upper_mass_tolerance_ppm: Ppm
     max_variable_modifications: Annotated[int, Meta(ge=0, le=2**15 - 1)]

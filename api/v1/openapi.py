@@ -27,14 +27,14 @@ _PAGE = """<!doctype html>
 </html>
 """
 _FAILURES = {
-    "400": "The body is not JSON.",
+    "400": "The body is not JSON or, in plain text, the request is not HTTP or its address is too long.",
     "404": "There is no such peptide, protein or taxon.",
     "408": "The body did not arrive in time.",
     "413": "The body is too large.",
     "422": "A field is at fault, or the query is past a limit.",
     "503": "The database or the substring index is not ready. See Retry-After.",
 }
-_OF_BODIES = ("400", "408", "413")
+_OF_BODIES = ("408", "413")
 
 
 def setup(app: web.Application, operations: Sequence[Operation]) -> None:
@@ -78,12 +78,13 @@ def _operation(operation: Operation, schemas: dict[Any, Any], components: dict[s
         content = {
             media_type: {"schema": {"type": "string"}} for media_type in MEDIA_TYPES.values()
         } | content
-    failures = {
+    failures: dict[str, Any] = {
         status: {"description": meaning, "content": {PROBLEM_TYPE: {"schema": schemas[Problem]}}}
         for status, meaning in _FAILURES.items()
         if (status not in _OF_BODIES or operation.method == "POST")
         and (status != "404" or "{" in operation.path)
     }
+    failures["400"]["content"]["text/plain"] = {"schema": {"type": "string"}}  # from the HTTP parser
     described = {
         "operationId": operation.function.__name__,
         "summary": operation.function.__doc__,
