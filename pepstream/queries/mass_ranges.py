@@ -10,7 +10,7 @@ from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.queries import taxa
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.queries.origins import origins_of_sets, peptide_from
+from pepstream.queries.origins import origins_of_rows, peptide_from
 from pepstream.queries.paging import KeyNumber, KeyText, Page, cursor_at, key_in, page_of
 from pepstream.storage import peptide_reads
 from pepstream.storage.database import Snapshot
@@ -19,7 +19,7 @@ from schemas.replies import Origin, Peptide
 from schemas.requests import Filters, MassWindow
 
 _ROWS_SEEN_FOR_A_PAGE = 100_000
-_ROWS_FILTERED_AT_ONCE = 1_000
+_ROWS_AT_ONCE = 2_000
 
 
 def exact(dalton: float) -> int:
@@ -47,27 +47,29 @@ class Sieve:
 
     async def passing(self, set_ids: Collection[int]) -> dict[int, Origin]:
         filters = self._filters
-        found = await origins_of_sets(
-            self._snapshot, [id_ for id_ in set_ids if id_ > 0 or filters.include_decoys]
-        )
+        wanted = sorted(id_ for id_ in set_ids if id_ > 0 or filters.include_decoys)
+        rows = await peptide_reads.sets(self._snapshot.connection, wanted)
         if filters.proteome_id is not None:
-            found = {id_: each for id_, each in found.items() if filters.proteome_id in each.proteome_ids}
+            rows = [row for row in rows if filters.proteome_id in row["proteome_ids"]]
         if filters.is_reviewed is not None:
-            flag = "is_swiss_prot" if filters.is_reviewed else "is_trembl"
-            found = {id_: each for id_, each in found.items() if getattr(each, flag)}
+            rows = [row for row in rows if row["is_swiss_prot" if filters.is_reviewed else "is_trembl"]]
         if self._subtree:
-            within = await self._subtree.among(
-                {taxon for each in found.values() for taxon in each.taxonomy_ids}
-            )
-            found = {id_: each for id_, each in found.items() if not within.isdisjoint(each.taxonomy_ids)}
-        return found
+            within = await self._subtree.among({taxon for row in rows for taxon in row["taxonomy_ids"]})
+            rows = [row for row in rows if not within.isdisjoint(row["taxonomy_ids"])]
+        return await origins_of_rows(self._snapshot, rows)
+
+
+def in_order(rows: PeptideRows) -> list[tuple[tuple[int, str, bool], int]]:
+    """Each row's number under its key: mass, sequence, and whether it is a decoy. Replies have this order."""
+    keys = zip(rows.mass.tolist(), rows.sequences.texts(), (rows.set_ids < 0).tolist(), strict=True)
+    return sorted(zip(keys, range(len(rows.mass)), strict=True))
 
 
 async def rows_in(snapshot: Snapshot, lows: Array, highs: Array, at_once: int) -> AsyncIterator[PeptideRows]:
     """The ranges ascend and do not overlap. The pieces ascend too, and never split the peptides of one mass."""
     most = at_once
     while len(lows):
-        rows = await peptide_reads.in_ranges(snapshot.connection, lows, highs, most)
+        rows = await peptide_reads.in_ranges(snapshot.connection, snapshot.settings.masses, lows, highs, most)
         if len(rows.mass) < most:
             if len(rows.mass):
                 yield rows
@@ -89,16 +91,18 @@ async def peptides_in_window(snapshot: Snapshot, asked: MassWindow) -> Page[Pept
     sieve, seen = await Sieve.of(snapshot, asked), 0
     window = np.array([max(exact(asked.min_mass), after[0])]), np.array([exact(asked.max_mass)])
     found: list[tuple[tuple[int, str, bool], Peptide]] = []
-    at_once = min(asked.limit + 100, _ROWS_FILTERED_AT_ONCE)
-    async for rows in rows_in(snapshot, *window, at_once):
+    is_filtered = (asked.taxon_id, asked.proteome_id, asked.is_reviewed) != (None, None, None)
+    async for rows in rows_in(
+        snapshot, *window, _ROWS_AT_ONCE if is_filtered else min(asked.limit + 100, _ROWS_AT_ONCE)
+    ):
         passing = await sieve.passing(set(rows.set_ids.tolist()))
-        missed = missed_cleavages(rows.sequences, snapshot.settings.digestion.protease)
-        columns = rows.mass.tolist(), rows.sequences.texts(), (rows.set_ids < 0).tolist()
-        for key, set_id, sites in sorted(
-            zip(zip(*columns, strict=True), rows.set_ids.tolist(), missed.tolist(), strict=True)
-        ):
-            if set_id in passing and key > after:
-                found.append((key, peptide_from(key[1], key[0], sites, passing[set_id])))
+        kept = rows.take(np.flatnonzero(np.isin(rows.set_ids, list(passing))))
+        missed = missed_cleavages(kept.sequences, snapshot.settings.digestion.protease)
+        found += [
+            (key, peptide_from(key[1], key[0], int(missed[row]), passing[int(kept.set_ids[row])]))
+            for key, row in in_order(kept)
+            if key > after
+        ]
         if len(found) > asked.limit:
             break
         if (seen := seen + len(rows.mass)) >= _ROWS_SEEN_FOR_A_PAGE:

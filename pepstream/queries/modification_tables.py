@@ -50,6 +50,8 @@ def read_modifications(path: str, encoding: str | None = None) -> list[tuple[str
                     table.name, f"it has over {MAX_MODIFICATIONS} modifications; use fewer", row.line
                 )
             rows.append(row)
+    if not rows:
+        raise InputError(table.name, "it has a header but no modifications; add a row for each")
     mark = decimal_mark(table.cell(row, "mass_delta") for row in rows)
     modifications = []
     for row in rows:

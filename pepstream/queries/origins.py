@@ -10,11 +10,15 @@ from msgspec.structs import astuple
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
+from pepstream.queries.remembered import Remembered
 from pepstream.storage import peptide_reads, protein_reads, proteins, taxon_reads, taxonomy
 from pepstream.storage.database import Snapshot
 from schemas.protein import DECOY_PREFIX
 from schemas.replies import Origin, Peptide
 from schemas.taxonomy import NO_RANK
+
+_accessions = Remembered(protein_reads.accessions, lambda snapshot: snapshot.revision_token)
+_taxa = Remembered(taxon_reads.by_ids, lambda snapshot: snapshot.taxonomy_token)
 
 
 def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin: Origin) -> Peptide:
@@ -22,8 +26,11 @@ def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin:
 
 
 async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, Origin]:
-    """A set whose proteins have all just been deleted is left out."""
-    rows = await peptide_reads.sets(snapshot.connection, sorted(set_ids))
+    return await origins_of_rows(snapshot, await peptide_reads.sets(snapshot.connection, sorted(set_ids)))
+
+
+async def origins_of_rows(snapshot: Snapshot, rows: Sequence[Any]) -> dict[int, Origin]:
+    """For rows of `peptide_reads.sets`. A set whose proteins have all just been deleted is left out."""
     origins = await _named(snapshot, rows)
     return {row[0]: origin for row, origin in zip(rows, origins, strict=True) if origin}
 
@@ -60,11 +67,8 @@ async def origins_of_members(
 
 async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]:
     """Adds accessions and the LCA's name to rows with the columns of `peptide_reads.sets`."""
-    known = await protein_reads.accessions(
-        snapshot.connection, set(chain.from_iterable(row[-1] for row in rows))
-    )
-    taxa = await taxon_reads.by_ids(snapshot.connection, {row[1] for row in rows})
-    labels = {id_: (taxon.name, taxon.rank) for id_, taxon in taxa.items()}
+    known = await _accessions.including(snapshot, set(chain.from_iterable([row[-1] for row in rows])))
+    taxa = await _taxa.including(snapshot, {row[1] for row in rows})
     origins: list[Origin | None] = []
     for set_id, lca, swiss_prot, trembl, is_updated, taxon_ids, unique_ids, proteomes, members in rows:
         if set_id > 0:
@@ -73,7 +77,7 @@ async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]
             present = (known[id_] for id_ in members if id_ in known)
             names = list({name if is_decoy else DECOY_PREFIX + name for name, is_decoy in present})
         names.sort()
-        name, rank = labels.get(lca, ("", NO_RANK))
+        name, rank = (taxon.name, taxon.rank) if (taxon := taxa.get(lca)) else ("", NO_RANK)
         origins.append(
             Origin(
                 set_id < 0,

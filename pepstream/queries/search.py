@@ -16,7 +16,7 @@ from pepstream.proteomics.proforma import Speller
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import offsets_of
 from pepstream.queries.errors import QueryError
-from pepstream.queries.mass_ranges import Sieve, exact, rows_in
+from pepstream.queries.mass_ranges import Sieve, exact, in_order, rows_in
 from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
 from schemas import limits
@@ -176,13 +176,11 @@ def _fitting(
         return row[fits], targets.numbers[target[fits]]
 
     chosen = np.arange(len(rows.mass))
-    if tried.sum() <= _PAIRS_AT_ONCE:  # most candidates usually fit nothing, and need not be sorted
+    if (
+        traits.size and tried.sum() <= _PAIRS_AT_ONCE
+    ):  # most candidates usually fit nothing, and need not be sorted
         chosen = np.unique(fitting_among(chosen)[0])
-    kept = rows.take(chosen)
-    keys = zip(
-        kept.mass.tolist(), kept.sequences.texts(), (kept.set_ids < 0).tolist(), chosen.tolist(), strict=True
-    )
-    chosen = np.array([key[-1] for key in sorted(keys)], np.int64)
+    chosen = chosen[[row for _, row in in_order(rows.take(chosen))]]
     pieces = np.cumsum(tried[chosen]) // _PAIRS_AT_ONCE
     for piece in np.split(chosen, np.flatnonzero(np.diff(pieces)) + 1):
         row, numbers = fitting_among(piece)

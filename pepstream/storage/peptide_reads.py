@@ -7,10 +7,13 @@ import asyncpg
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.proteomics.peptide_key import peptide_keys
+from pepstream.proteomics.ragged import Ragged
 from pepstream.storage.binary import from_array
 from pepstream.storage.connection import Connection
+from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
+from schemas.settings import MassTable
 
 SQL = load_sql("peptide_reads")
 
@@ -41,25 +44,27 @@ class SetFlags(NamedTuple):
 async def by_keys(connection: Connection, mass: Array, hashes: Array) -> Candidates:
     order = np.argsort(mass)  # neighbours share index pages
     ((numbers, set_ids, text),) = await connection.fetch(
-        SQL["by_keys"], mass[order].tolist(), hashes[order].tolist()
+        SQL["by_keys"], _literal(mass[order]), _literal(hashes[order])
     )
     asked = order[from_array(numbers, np.int64) - 1]
     return Candidates(asked, from_array(set_ids, np.int32), text.split(",") if text else [])
 
 
-async def in_ranges(connection: Connection, lows: Array, highs: Array, most: int) -> PeptideRows:
+async def in_ranges(
+    connection: Connection, masses: MassTable, lows: Array, highs: Array, most: int
+) -> PeptideRows:
     """The lightest `most` in the inclusive ranges, which ascend and do not overlap."""
-    ((mass, set_ids, lengths, letters),) = await connection.fetch(
-        SQL["in_ranges"], lows.tolist(), highs.tolist(), most
-    )
-    residues = np.frombuffer(bytearray(letters or b""), np.uint8)
-    sequences = Ragged(residues, offsets_of(from_array(lengths, np.int32)))
-    return PeptideRows(from_array(mass, np.int64), from_array(set_ids, np.int32), sequences)
+    ((set_ids, joined),) = await connection.fetch(SQL["in_ranges"], _literal(lows), _literal(highs), most)
+    text = joined + b"," if joined else b""
+    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
+    letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)
+    sequences = Ragged(letters, np.append(0, commas - np.arange(len(commas))))
+    return PeptideRows(peptide_keys(sequences, masses)[0], from_array(set_ids, np.int32), sequences)
 
 
 async def set_flags(connection: Connection, set_ids: Array) -> SetFlags:
     """One row for each of the ids, which may repeat."""
-    (columns,) = await connection.fetch(SQL["set_flags"], np.unique(set_ids).tolist())
+    (columns,) = await connection.fetch(SQL["set_flags"], _literal(np.sort(set_ids)))
     ids, lca, flags = (from_array(column, np.int32) for column in columns)
     order = np.argsort(ids)
     rows = order[np.searchsorted(ids, set_ids, sorter=order)]
@@ -67,4 +72,8 @@ async def set_flags(connection: Connection, set_ids: Array) -> SetFlags:
 
 
 async def sets(connection: Connection, ids: Sequence[int]) -> list[asyncpg.Record]:
-    return await connection.fetch(SQL["sets"], ids) if ids else []
+    return await connection.fetch(SQL["sets"], integer_array(ids)) if ids else []
+
+
+def _literal(values: Array) -> str:
+    return integer_array(values.tolist())

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from pepstream.storage.connection import Connection, allow_table_scans
+from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
 from pepstream.storage.proteins import protein_from
 from schemas.protein import Protein
@@ -13,7 +14,7 @@ SQL = load_sql("protein_reads")
 
 async def accessions(connection: Connection, ids: Collection[int]) -> dict[int, tuple[str, bool]]:
     """The accession of each protein that exists, and whether it is a decoy."""
-    rows = await connection.fetch(SQL["accessions"], list(ids)) if ids else []
+    rows = await connection.fetch(SQL["accessions"], integer_array(ids)) if ids else []
     return {id_: (accession, is_decoy) for id_, accession, is_decoy in rows}
 
 

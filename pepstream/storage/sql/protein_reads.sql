@@ -1,5 +1,5 @@
 -- name: accessions
-SELECT id, accession, is_decoy FROM protein WHERE id = ANY($1::integer[]);
+SELECT id, accession, is_decoy FROM protein WHERE id = ANY($1::text::integer[]);
 
 -- name: by_accessions
 SELECT * FROM protein WHERE accession = ANY($1::text[]);

@@ -13,6 +13,7 @@ from schemas import limits
 from schemas.protein import Protein
 from tests.integration.api.client import running_api
 from tests.support.postgres import execute
+from tests.support.samples import write_taxdump
 
 BUSY = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'api-under-test' AND state <> 'idle'"
 ENDLESS = {"precursors": [{"mass": 3000}] * 10_000, "tolerance": {"lower": 3000, "upper": 3000, "unit": "da"}}
@@ -156,3 +157,19 @@ async def test_a_protein_whose_slices_lag_behind_its_deletion_is_left_out(stack)
         )
         window = await api.get("/v1/peptides", min_mass=0, max_mass=5000)
         assert {each["sequence"] for each in window["peptides"]} == {"AAAAAK", "DDDDDK", "AAAAAKDDDDDK"}
+
+
+async def test_replies_follow_a_deletion_and_a_renamed_taxon_at_once(stack, tmp_path):
+    await stack.ingest(write_taxdump(tmp_path / "old"))
+    await stack.put(Protein("A", "AAAAAK", taxon_id=200), Protein("B", "AAAAAK", taxon_id=200))
+    async with running_api(stack.site.database) as api:
+        before = await api.get("/v1/peptides/AAAAAK")
+        await stack.delete("B")
+        await stack.ingest(write_taxdump(tmp_path / "new", names={200: "Renamed"}))
+        after = await api.get("/v1/peptides/AAAAAK")
+    seen = [
+        (each["proteins"], each["taxon_lca_name"]) for reply in (before, after) for each in reply["peptides"]
+    ]
+    assert seen == [(["A", "B"], "Taxon 200"), (["A"], "Renamed")]
+    assert after["snapshot"]["revision"] > before["snapshot"]["revision"]
+    assert after["snapshot"]["releases"] != before["snapshot"]["releases"]

@@ -164,6 +164,7 @@ async def test_positions_are_those_that_the_way_of_matching_allows(indexed_api):
 async def test_the_pages_of_a_window_hold_each_peptide_that_passes_once(
     api, rows, monkeypatch, filters, keeps
 ):
+    monkeypatch.setattr(mass_ranges, "_ROWS_AT_ONCE", 150)
     monkeypatch.setattr(mass_ranges, "_ROWS_SEEN_FOR_A_PAGE", 200)
     window = {"min_mass": 600, "max_mass": 1300, "include_decoys": True, "limit": 97}
     found = await api.all_pages("/v1/peptides", "peptides", **window, **filters)

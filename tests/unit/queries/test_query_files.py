@@ -103,6 +103,7 @@ def test_modifications_are_read_with_decimal_commas(saved):
         ("amino_acid,mass_delta,mod_type\nM,16,Sometimes\n", "line 2: 'Sometimes' is no mod_type"),
         ("amino_acid,mass_delta,mod_type,postion\nQ,-17,Variable,Terminus-N\n", "line 1: .*'postion'"),
         ("M,16,Variable\n", "add a header"),
+        ("amino_acid,mass_delta,mod_type\n", "no modifications"),
     ],
 )
 def test_a_doubtful_modification_is_refused_with_its_line(saved, text, cause):
