@@ -48,6 +48,26 @@ class SuffixArray(NamedTuple):
         return Ragged(self.text[self.text != 0], offsets)
 
 
+class Search(NamedTuple):
+    """Peptides, made ready to be looked for in one suffix array after another."""
+
+    peptides: Ragged
+    keys: Array
+    """Their first letters as a number; -1 for a peptide that is too short or is not all letters."""
+    is_doubtful: Array
+    """Whether a suffix that sorts like the peptide may still spell something else."""
+    room: Array
+    """How many more occurrences of each are wanted. Finding lowers it."""
+    equate_il: bool
+    tryptic: bool
+
+    @classmethod
+    def of(cls, peptides: Ragged, limit: int, equate_il: bool, tryptic: bool) -> "Search":
+        keys, is_doubtful = np.empty(peptides.rows, np.int64), np.empty(peptides.rows, np.bool_)
+        _read_keys(peptides, equate_il, keys, is_doubtful)
+        return cls(peptides, keys, is_doubtful, np.full(peptides.rows, limit, np.int64), equate_il, tryptic)
+
+
 class Occurrences(NamedTuple):
     """Parallel arrays, in the order of the peptides. Starts count from 0."""
 
@@ -61,27 +81,36 @@ def sort_suffixes(sequences: Ragged) -> SuffixArray:
     size = int(starts[-1])
     text, codes = np.zeros(size, np.uint8), np.zeros(size + MIN_LENGTH, np.uint8)
     _lay_out(sequences.values, starts, text, codes)
-    # The library's Python wrapper would zero its output while it holds the GIL.
-    suffixes = np.empty(size, np.int32)
-    pointers = (ctypes.c_void_p(array.ctypes.data) for array in (codes, suffixes))
-    if libdivsufsort.divsufsort(*pointers, ctypes.c_int32(size)):
-        raise MemoryError("no memory to sort the suffixes of a segment")
+    suffixes = _divsufsort(codes[:size])
     buckets = np.zeros((_KEYS >> _shift(size)) + 2, np.int32)
     _count_buckets(codes, _shift(size), buckets)
     blocks = np.searchsorted(starts, np.arange(0, size, 1 << _BLOCK_BITS), "right").clip(1) - 1
     return SuffixArray(text, suffixes, buckets, starts, blocks.astype(np.int32))
 
 
-def find(
-    array: SuffixArray, alive: Array, peptides: Ragged, room: Array, equate_il: bool, tryptic: bool
-) -> Occurrences:
-    """In the rows that are `alive`. Each peptide gets at most its `room`, which is lowered by what it got."""
-    low, high = np.zeros((2, peptides.rows), np.int64)
-    _open_buckets(array.buckets, _shift(len(array.text)), *peptides, low, high)
-    _narrow(array.text, array.suffixes, *peptides, low, high)
-    owners, places, rows = np.empty((3, int(np.minimum(high - low, room).sum())), np.int32)
-    count = _collect(array, alive, peptides, low, high, room, equate_il, tryptic, owners, places, rows)
-    return Occurrences(owners[:count], rows[:count], places[:count])
+def find(array: SuffixArray, alive: Array, search: Search) -> Occurrences:
+    """In the rows that are `alive`."""
+    buckets = search.keys >> _shift(len(array.text))
+    low, high = array.buckets[buckets], array.buckets[buckets + 1]
+    high[search.keys < 0] = 0
+    past = high.copy()
+    _bisect(array.text, array.suffixes, search.peptides, 1, low, high, past)
+    _bisect(array.text, array.suffixes, search.peptides, -1, high, past, past)
+    out = np.empty((3, int(np.clip(high - low, 0, search.room).sum())), np.int32)
+    return Occurrences(*out[:, : _collect(array, alive, search, low, high, out)])
+
+
+def _divsufsort(codes: Array) -> Array:
+    """Calls the C library itself: its Python wrapper zeroes the output while it holds the GIL."""
+    if hasattr(libdivsufsort, "omp_set_num_threads"):
+        libdivsufsort.omp_set_num_threads(
+            1
+        )  # for this thread; its helpers would spin on cores that requests need
+    suffixes = np.empty(len(codes), np.int32)
+    pointers = (ctypes.c_void_p(array.ctypes.data) for array in (codes, suffixes))
+    if libdivsufsort.divsufsort(*pointers, ctypes.c_int32(len(codes))):
+        raise MemoryError("no memory to sort the suffixes of a segment")
+    return suffixes
 
 
 def _shift(size: int) -> int:
@@ -99,103 +128,88 @@ def _lay_out(residues: Array, starts: Array, text: Array, codes: Array) -> None:
 
 @kernel
 def _count_buckets(codes: Array, shift: int, buckets: Array) -> None:
+    key = 0
+    for at in range(MIN_LENGTH):
+        key = key * _BASE + codes[at]
     for at in range(len(codes) - MIN_LENGTH):
-        key = 0
-        for step in range(MIN_LENGTH):
-            key = key * _BASE + codes[_u(at + step)]
         buckets[_u((key >> shift) + 1)] += 1
+        key = key * _BASE + (codes[_u(at + MIN_LENGTH)] - codes[_u(at)] * _KEYS)
     for bucket in range(1, len(buckets)):
         buckets[bucket] += buckets[bucket - 1]
 
 
 @kernel
-def _open_buckets(
-    buckets: Array, shift: int, letters: Array, offsets: Array, low: Array, high: Array
-) -> None:
-    """A pass of its own, so that the processor waits for many buckets at once."""
-    for peptide in range(len(low)):
+def _read_keys(peptides: Ragged, equate_il: bool, keys: Array, is_doubtful: Array) -> None:
+    letters, offsets = peptides
+    for peptide in range(len(keys)):
         start, end = offsets[peptide], offsets[peptide + 1]
-        is_searchable = end - start >= MIN_LENGTH
+        key, is_searchable, has_lookalike = 0, end - start >= MIN_LENGTH, False
         for at in range(start, end):
-            is_searchable &= _CODE[letters[_u(at)]] != 0
-        if is_searchable:
-            key = 0
-            for step in range(MIN_LENGTH):
-                key = key * _BASE + _CODE[letters[_u(start + step)]]
-            low[peptide], high[peptide] = buckets[key >> shift], buckets[(key >> shift) + 1]
+            code = _CODE[letters[_u(at)]]
+            key = key * _BASE + code if at - start < MIN_LENGTH else key
+            is_searchable &= code != 0
+            has_lookalike |= (code == _RARE) | ((code == _CODE[_L]) & (not equate_il))
+        keys[peptide], is_doubtful[peptide] = key if is_searchable else -1, has_lookalike
 
 
 @kernel
-def _narrow(text: Array, suffixes: Array, letters: Array, offsets: Array, low: Array, high: Array) -> None:
-    """From each peptide's bucket to the suffixes that start with it."""
-    for peptide in range(len(low)):
-        start, length = offsets[peptide], offsets[peptide + 1] - offsets[peptide]
-        left, right, past, last_equal = low[peptide], high[peptide], high[peptide], -1
-        for is_end in (False, True):
-            while left < right:
-                middle = (left + right) >> 1
-                place, order = suffixes[_u(middle)], 0
-                for step in range(length):  # the zero after a protein differs from every letter
-                    order = np.int64(_CODE[text[_u(place + step)]]) - _CODE[letters[_u(start + step)]]
-                    if order:
-                        break
-                if order == 0:
-                    last_equal = max(last_equal, middle)
-                if order < 0 or (order == 0 and is_end):
-                    left = middle + 1
-                else:
-                    right = middle
-                    past = middle if order else past
-            if not is_end:
-                low[peptide], left, right = left, max(left, last_equal + 1), past
-        high[peptide] = left
+def _bisect(
+    text: Array, suffixes: Array, peptides: Ragged, tie: int, low: Array, high: Array, past: Array
+) -> None:
+    """Closes `low` and `high` on the first suffix that starts with each peptide, or with a `tie` of -1 on the
+    first after those. `past` is lowered to any suffix that is seen to come after them.
+
+    All peptides take each step together, so that the processor waits for their memory at once and not in turn.
+    """
+    letters, offsets = peptides
+    searching = np.flatnonzero(low < high)
+    count = len(searching)
+    places, firsts = np.empty(count, np.int32), np.empty(count, np.uint8)
+    while count:
+        for at in range(count):
+            places[at] = suffixes[_u((low[searching[at]] + high[searching[at]]) >> 1)]
+        for at in range(count):
+            firsts[at] = text[_u(places[at])]
+        going_on = 0
+        for at in range(count):
+            peptide = searching[at]
+            start, length = offsets[peptide], offsets[peptide + 1] - offsets[peptide]
+            order, step = np.int64(_CODE[firsts[at]]) - _CODE[letters[_u(start)]], 1
+            while order == 0 and step < length:  # the zero after a protein differs from every letter
+                order = np.int64(_CODE[text[_u(places[at] + step)]]) - _CODE[letters[_u(start + step)]]
+                step += 1
+            middle, is_before = (low[peptide] + high[peptide]) >> 1, (order or tie) < 0
+            low[peptide] = middle + 1 if is_before else low[peptide]
+            high[peptide] = high[peptide] if is_before else middle
+            past[peptide] = middle if order > 0 else past[peptide]
+            searching[going_on] = peptide
+            going_on += low[peptide] < high[peptide]
+        count = going_on
 
 
 @kernel
-def _collect(
-    array: SuffixArray,
-    alive: Array,
-    peptides: Ragged,
-    low: Array,
-    high: Array,
-    room: Array,
-    equate_il: bool,
-    tryptic: bool,
-    owners: Array,
-    places: Array,
-    rows: Array,
-) -> int:
+def _collect(array: SuffixArray, alive: Array, search: Search, low: Array, high: Array, out: Array) -> int:
     text, suffixes, _, starts, blocks = array
+    (letters, offsets), _, is_doubtful, room, equate_il, tryptic = search
     count = 0
-    for peptide in range(len(low)):
-        if low[peptide] == high[peptide]:
-            continue
-        letters = peptides.values[peptides.offsets[peptide] : peptides.offsets[peptide + 1]]
-        is_doubtful = _has_lookalikes(letters, equate_il)
+    for peptide in np.flatnonzero(low < high):
+        start, end = offsets[peptide], offsets[peptide + 1]
         for at in range(low[peptide], high[peptide]):
             if room[peptide] == 0:
                 break
             place = suffixes[_u(at)]
-            if is_doubtful and not _spells(text, place, letters, equate_il):
+            if is_doubtful[peptide] and not _spells(text, place, letters[start:end], equate_il):
                 continue
-            if tryptic and not (_is_cut(text, place) and _is_cut(text, place + len(letters))):
+            if tryptic and not (_is_cut(text, place) and _is_cut(text, place + end - start)):
                 continue
             row = blocks[place >> _BLOCK_BITS]
             while starts[row + 1] <= place:
                 row += 1
             if alive[row]:
-                owners[count], places[count], rows[count] = peptide, place - starts[row], row
+                out[0, count], out[1, count], out[2, count] = peptide, row, place - starts[row]
                 count += 1
                 room[peptide] -= 1
     return count
-
-
-@kernel
-def _has_lookalikes(letters: Array, equate_il: bool) -> bool:
-    found = False
-    for letter in letters:
-        found |= _CODE[letter] == _RARE or (not equate_il and _CODE[letter] == _CODE[_L])
-    return found
 
 
 @kernel

@@ -74,6 +74,13 @@ class Folder:
 
     async def commit(self, version: Version) -> None:
         """Needs the lock. Removes every segment that the version lacks; mappings of those stay good."""
+        committing = asyncio.ensure_future(asyncio.to_thread(self._commit, version))
+        try:
+            await asyncio.shield(committing)
+        finally:
+            await asyncio.wait([committing])  # or a cancelled writer would go on without the lock
+
+    def _commit(self, version: Version) -> None:
         segments = [
             (part.segment.file, np.flatnonzero(~part.alive).astype(np.int32).tobytes())
             for part in version.parts
@@ -84,10 +91,8 @@ class Folder:
         draft.write_bytes(content)
         draft.replace(self._manifest)
         self._last = content, version
-        # Listed here and not in the thread, which a cancelled writer leaves running without the lock.
-        unused = set(self.path.glob(f"*{SUFFIX}")) - {self.path / file.name for file, _ in segments}
-        for path in unused:
-            await asyncio.to_thread(path.unlink, missing_ok=True)
+        for path in set(self.path.glob(f"*{SUFFIX}")) - {self.path / file.name for file, _ in segments}:
+            path.unlink(missing_ok=True)
 
     def remove_abandoned_neighbours(self) -> None:
         """The indexes of other databases and formats that nothing has opened or written for a long time."""

@@ -19,7 +19,7 @@ from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import updating
 from pepstream.substrings.keeper import Keeper
 from pepstream.substrings.policy import Policy
-from pepstream.substrings.version import NOTHING, Matches, Version
+from pepstream.substrings.version import NOTHING, Matches, Version, load_kernels
 from schemas.errors import PepstreamError
 
 _TEND_SECONDS = 0.5
@@ -148,6 +148,7 @@ class SubstringIndex:
                 ) from error
 
     async def _tend(self) -> None:
+        await asyncio.to_thread(load_kernels)
         pause = _TEND_SECONDS
         while True:
             try:

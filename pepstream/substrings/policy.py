@@ -16,7 +16,7 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Policy:
-    segment_residues: int = 2**25
+    segment_residues: int = 2**24
     """The most in a segment, unless one protein has more. Sorting takes about 9 bytes of memory for each."""
     unwritten_residues: int = 2**21
     """Changes up to this size are indexed in memory by the request that needs them; more must be written."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from pepstream.proteomics import suffix_array
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.proteomics.ragged import Ragged, offsets_of, pack_texts
 from pepstream.storage.substrings import Targets
 from pepstream.substrings.policy import Size
 from pepstream.substrings.segment import Segment
@@ -77,18 +77,24 @@ class Version:
         letters = np.frombuffer("".join(peptides).encode("ascii", "replace"), np.uint8)
         packed = Ragged(letters, offsets_of(np.fromiter(map(len, peptides), np.int64, len(peptides))))
         allowed = _NO_LIMIT if limit is None else min(max(limit, 0), _NO_LIMIT)
-        room = np.full(packed.rows, allowed, np.int64)
+        search = suffix_array.Search.of(packed, allowed, equate_il, tryptic)
         found = [[np.empty(0, np.int32)] * 4]
         for part in self.parts:
             segment = part.segment
-            owners, rows, starts = suffix_array.find(
-                segment.array, part.alive, packed, room, equate_il, tryptic
-            )
+            owners, rows, starts = suffix_array.find(segment.array, part.alive, search)
             found.append([owners, segment.ids[rows], starts, segment.taxa[rows]])
         owners, ids, starts, taxa = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(owners, kind="stable")
-        return Matches(offsets_of(allowed - room), ids[order], starts[order], taxa[order])
+        return Matches(offsets_of(allowed - search.room), ids[order], starts[order], taxa[order])
 
 
 NOTHING = Version(-1, "", ())
 """Comes before the first revision of every database."""
+
+
+def load_kernels() -> None:
+    """Loading holds the GIL, which is better done at the start than under the first requests."""
+    one = np.ones(1, np.int32)
+    part = Part.whole(Segment.of(Targets(one, one, pack_texts(["PEPTIDE"]))))
+    Version(0, "", (part,)).find(["PEPTIDE"], True, False, None)
+    part.survivors()
