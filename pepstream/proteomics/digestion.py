@@ -1,15 +1,16 @@
 """Digest, weigh and hash proteins, one range of the mass axis at a time.
 
-A first pass counts the peptides in each bin of one dalton. With those counts, a later pass writes the
-peptides of any choice of bins straight to their place, so memory is bounded by that choice and the output
-is already sorted down to the bin.
+A first pass counts the peptides in each bin of one dalton, and notes their places in eight bytes each. With
+those counts, a later pass writes the peptides of any choice of bins straight to where they belong, so memory
+is bounded by that choice and the output is already sorted down to the bin.
 """
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
 
-from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.mass import DALTON, weights_by_byte
 from pepstream.proteomics.peptide_key import AS_LEUCINE, FNV_OFFSET_BASIS, FNV_PRIME
 from pepstream.proteomics.protease import cut_table
@@ -19,13 +20,17 @@ from schemas.settings import MAX_PEPTIDE_LENGTH, Digestion, Settings
 MAX_AMBIGUOUS = 8
 """A peptide with more B and Z than this is dropped: each doubles the peptides that it stands for."""
 
+MOST_PLACES = 2**25
+
 OCCURRENCE = np.dtype([("mass", "i8"), ("hash", "i8"), ("start", "i8"), ("protein", "i4"), ("length", "i4")])
 
 _B, _D, _E, _M, _N, _Q, _X, _Z = b"BDEMNQXZ"
 _UNKNOWN = 1 << 32  # counts X in the high half of a sum whose low half counts B and Z
 _ODDNESS = np.zeros(256, np.int64)
 _ODDNESS[[_B, _Z, _X]] = 1, 1, _UNKNOWN
-_SPANS_AT_ONCE = 8192
+_AS_ACID = np.arange(256, dtype=np.uint8)
+_AS_ACID[[_B, _Z]] = _D, _E
+_SPANS_AT_ONCE = 1024
 _u = np.uint64  # an unsigned index spares numba its test for a negative one
 
 
@@ -49,7 +54,7 @@ class _Rule(NamedTuple):
 
 
 class Digest:
-    """The peptides of some proteins: counted when it is made, and written out on request."""
+    """The peptides of some proteins: counted when it is made, and written out on request by any thread."""
 
     def __init__(self, proteins: Ragged, settings: Settings) -> None:
         digestion = settings.digestion
@@ -67,12 +72,14 @@ class Digest:
             digestion.initiator_methionine == "both",
             settings.masses.water,
         )
+        self._listing = threading.Lock()
         bins = (int(self._weights.max()) * digestion.max_length + settings.masses.water) // DALTON + 1
-        totals = np.zeros((bins, 2), np.int64)
-        self.too_ambiguous = self._run(np.ones(bins, np.bool_), totals, 0, 0)[2]
-        """For each protein, the peptides dropped for having too many B and Z."""
+        expected = int(len(proteins.values) * peptides_per_residue(digestion)) + 64
+        totals, too_ambiguous = self._list(np.ones(bins, np.bool_), min(expected, MOST_PLACES))
         self.counts: Array = totals[:, 0]
         """The occurrences in each bin."""
+        self.too_ambiguous = too_ambiguous
+        """For each protein, the peptides dropped for having too many B and Z."""
         self._sizes = totals[:, 1]
 
     def occurrences(self, wanted: Array | None = None) -> Occurrences:
@@ -81,27 +88,34 @@ class Digest:
             wanted = np.ones(len(self.counts), np.bool_)
         bin_offsets, starts = offsets_of(self.counts * wanted), offsets_of(self._sizes * wanted)
         cursors = np.column_stack([bin_offsets[:-1], starts[:-1]])
-        rows, residues, _ = self._run(wanted, cursors, bin_offsets[-1], starts[-1])
-        return Occurrences(rows, residues, bin_offsets)
-
-    def _run(self, wanted: Array, cursors: Array, count: int, size: int) -> tuple[Array, Array, Array]:
-        rows, out = np.empty(count, OCCURRENCE), np.empty(size, np.uint8)
-        dropped = np.zeros(self._proteins.rows, np.int64)
-        longest = int(self._proteins.lengths.max(initial=0))
-        scratch = np.zeros((3, longest + 2), np.int64)
-        _digest(
-            *self._proteins,
-            self._rule,
-            self._cuts,
-            self._weights,
-            wanted,
-            cursors,
-            scratch,
-            rows,
-            out,
-            dropped,
+        found = Occurrences(
+            np.empty(bin_offsets[-1], OCCURRENCE), np.empty(starts[-1], np.uint8), bin_offsets
         )
-        return rows, out, dropped
+        places = self._places_of(wanted)
+        letters = self._weights << 16 | AS_LEUCINE[_AS_ACID].astype(np.int64) << 8 | _AS_ACID
+        _spell(*self._proteins, places, wanted, letters, self._rule.water, cursors, *found[:2])
+        return found
+
+    def _places_of(self, wanted: Array) -> Array:
+        """Callers go up the mass axis, so a new list reaches as far above the wanted bins as there is room."""
+        with self._listing:
+            if self.counts[wanted & ~self._listed].any():
+                above = np.cumsum(wanted) > 0
+                chosen = wanted | (above & (np.cumsum(self.counts * above) <= MOST_PLACES))
+                self._list(chosen, int(self.counts[chosen].sum()))
+            return self._places
+
+    def _list(self, wanted: Array, room: int) -> tuple[Array, Array]:
+        self._places = np.empty(0, np.uint64)
+        places, totals = np.empty(room + 1, np.uint64), np.zeros((len(wanted), 2), np.int64)
+        dropped = np.zeros(self._proteins.rows, np.int64)
+        sums = np.zeros((3, int(self._proteins.lengths.max(initial=0)) + 2), np.int64)
+        scratch = (*sums, np.empty((_SPANS_AT_ONCE, 2), np.int64))
+        count = _list_places(
+            *self._proteins, self._rule, self._cuts, self._weights, wanted, scratch, places, totals, dropped
+        )
+        self._places, self._listed = places[: count if count <= room else 0], wanted & (count <= room)
+        return totals, dropped
 
 
 def peptides_of(sequence: str, settings: Settings) -> list[str]:
@@ -123,29 +137,32 @@ def peptides_per_residue(digestion: Digestion) -> float:
     return one_side * (2 if digestion.decoys else 1)
 
 
-@kernel
-def _digest(
+@tight_kernel
+def _list_places(
     residues: Array,
     offsets: Array,
     rule: _Rule,
     cuts: Array,
     weights: Array,
     wanted: Array,
-    cursors: Array,
-    scratch: Array,
-    rows: Array,
-    out: Array,
+    scratch: tuple[Array, ...],
+    places: Array,
+    totals: Array,
     dropped: Array,
-) -> None:
-    """Moves each bin's cursors past its peptides, and writes them there if there are `rows` to write to."""
-    spans = np.empty((_SPANS_AT_ONCE, 2), np.int64)
-    sites, mass_before, odd_before = scratch[0], scratch[1], scratch[2]
+) -> int:
+    """Totals the peptides and residues of every bin, and lists the wanted bins' peptides while there is room.
+
+    A place packs its start (32 bits), bin (16), length (8) and choice for each B and Z (8).
+    """
+    sites, mass_before, odd_before, spans = scratch
+    listed, last_place = 0, len(places) - 1
     for protein in range(len(offsets) - 1):
-        sequence = residues[offsets[protein] : offsets[protein + 1]]
-        if rule.skips_methionine and len(sequence) and sequence[0] == _M:
-            sequence = sequence[1:]
-        if not len(sequence):
+        first, after = offsets[protein], offsets[protein + 1]
+        if rule.skips_methionine and first < after and residues[first] == _M:
+            first += 1
+        if first == after:
             continue
+        sequence = residues[first:after]
         fragments = _scan(sequence, cuts, weights, sites, mass_before, odd_before)
         second_start = 1 if rule.also_skips_methionine and sequence[0] == _M else 0
         resume = 0
@@ -162,26 +179,56 @@ def _digest(
                     if variant:
                         mass += _amide_shift(sequence[start:end], variant, weights)
                     bin_ = _u(mass) // _u(DALTON)
-                    if not wanted[bin_]:
-                        continue
-                    row, at = cursors[bin_, 0], cursors[bin_, 1]
-                    cursors[bin_, 0], cursors[bin_, 1] = row + 1, at + end - start
-                    if not len(rows):
-                        continue
-                    state, choices = FNV_OFFSET_BASIS, variant
-                    for position in range(end - start):
-                        letter = sequence[_u(start + position)]
-                        if odd and _ODDNESS[letter]:
-                            letter = _resolved(letter, choices & 1)
-                            choices >>= 1
-                        out[_u(at + position)] = letter
-                        state = (state ^ AS_LEUCINE[letter]) * FNV_PRIME
-                    found = rows[_u(row)]
-                    found.mass, found.hash, found.start = mass, np.int64(state), at
-                    found.protein, found.length = protein, end - start
+                    totals[bin_, 0] += 1
+                    totals[bin_, 1] += end - start
+                    place = (first + start) << 32 | np.int64(bin_) << 16 | (end - start) << 8 | variant
+                    places[_u(min(listed, last_place))] = place
+                    listed += wanted[bin_]
+    return listed
 
 
-@kernel
+@tight_kernel
+def _spell(
+    residues: Array,
+    offsets: Array,
+    places: Array,
+    wanted: Array,
+    letters: Array,
+    water: int,
+    cursors: Array,
+    rows: Array,
+    out: Array,
+) -> None:
+    """Weighs, hashes and copies the peptide at each wanted place to its bin's cursors.
+
+    `letters` packs what a residue weighs, what is hashed for it and what is stored, to be read in one go.
+    """
+    protein = 0
+    for place in places:
+        bin_ = place >> _u(16) & _u(0xFFFF)
+        if not wanted[bin_]:
+            continue
+        start, length, variant = place >> _u(32), place >> _u(8) & _u(255), np.int64(place & _u(255))
+        while offsets[_u(protein + 1)] <= np.int64(start):
+            protein += 1
+        row, at = cursors[bin_, 0], cursors[bin_, 1]
+        cursors[bin_, 0], cursors[bin_, 1] = row + 1, at + np.int64(length)
+        mass, state = water, FNV_OFFSET_BASIS
+        source, target = residues[start : start + length], out[at : at + np.int64(length)]
+        if variant:
+            _spell_variant(source, variant, target)
+            source = target
+        for position in range(len(source)):
+            facts = letters[source[position]]
+            target[position] = facts & 255
+            state = (state ^ _u(facts >> 8 & 255)) * FNV_PRIME
+            mass += facts >> 16
+        found = rows[_u(row)]
+        found.mass, found.hash, found.start = mass, np.int64(state), at
+        found.protein, found.length = protein, length
+
+
+@tight_kernel
 def _scan(
     sequence: Array, cuts: Array, weights: Array, sites: Array, mass_before: Array, odd_before: Array
 ) -> int:
@@ -199,7 +246,7 @@ def _scan(
     return int(np.int64(fragments))
 
 
-@kernel
+@tight_kernel
 def _spans(
     sites: Array, fragments: int, second_start: int, resume: int, rule: _Rule, spans: Array
 ) -> tuple[int, int]:
@@ -224,14 +271,14 @@ def _spans(
     return count, sites[fragments]
 
 
-@kernel
+@tight_kernel
 def _resolved(letter: int, amide: int) -> np.uint8:
     if letter == _B:
         return np.uint8(_N if amide else _D)
     return np.uint8(_Q if amide else _E)
 
 
-@kernel
+@tight_kernel
 def _amide_shift(peptide: Array, variant: int, weights: Array) -> int:
     """B and Z are weighed as acids. Each bit of `variant` makes one of them an amide instead."""
     shift = 0
@@ -240,3 +287,10 @@ def _amide_shift(peptide: Array, variant: int, weights: Array) -> int:
             shift += weights[_resolved(letter, variant & 1)] - weights[letter]
             variant >>= 1
     return shift
+
+
+@tight_kernel
+def _spell_variant(peptide: Array, variant: np.int64, out: Array) -> None:
+    for position, letter in enumerate(peptide):
+        out[position] = _resolved(letter, int(variant & 1)) if _ODDNESS[letter] else letter
+        variant >>= _ODDNESS[letter]

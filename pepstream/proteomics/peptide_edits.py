@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pepstream.proteomics.digestion import Digest
-from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged, concatenate
 from schemas.settings import Settings
@@ -86,7 +86,8 @@ class ChangeDigest:
             Ragged(np.empty_like(residues), np.zeros(size + 1, np.int64)),
         )
         edits = Ragged(np.empty(size, np.int32), np.zeros(size + 1, np.int64))
-        count = _group(rows, residues, bin_offsets, keys, self._ids, self._flags, found, edits)
+        pending = np.empty(np.diff(bin_offsets).max(initial=0), np.int64)
+        count = _group(rows, residues, bin_offsets, keys, self._ids, self._flags, found, edits, pending)
         return PeptideEdits(
             Peptides(
                 found.mass[:count], found.hash[:count], found.is_decoy[:count], _head(found.sequences, count)
@@ -116,7 +117,7 @@ def _reversed_targets(changes: ProteinChanges) -> ProteinChanges:
     )
 
 
-@kernel
+@tight_kernel
 def _index_bits(count: int) -> np.uint64:
     bits = 1
     while 1 << bits < count:
@@ -124,7 +125,7 @@ def _index_bits(count: int) -> np.uint64:
     return _u(bits)
 
 
-@kernel
+@tight_kernel
 def _fill_sort_keys(rows: Array, bin_offsets: Array, keys: Array) -> None:
     """One integer a row: its mass within the bin, as much of its hash as fits, and its place in the bin."""
     for bin_ in range(len(bin_offsets) - 1):
@@ -136,7 +137,16 @@ def _fill_sort_keys(rows: Array, bin_offsets: Array, keys: Array) -> None:
             keys[row] = key >> bits << bits | _u(row - first)
 
 
-@kernel
+@tight_kernel
+def _warm(rows: Array, residues: Array) -> int:
+    """Reads a bin in order, which pulls it into the cache far faster than reading it in sorted order would."""
+    total = 0
+    for row in rows:
+        total += residues[_u(row.start)]
+    return total
+
+
+@tight_kernel
 def _group(
     rows: Array,
     residues: Array,
@@ -146,15 +156,16 @@ def _group(
     flags: Array,
     found: Peptides,
     edits: Ragged,
+    pending: Array,
 ) -> int:
     """Merges the occurrences of each peptide, which sorting has put in one run, and counts the peptides."""
     mass, hashes, is_decoy, (letters, letter_offsets) = found
     edit_values, edit_offsets = edits
-    pending = np.empty(len(rows), np.int64)
     count = 0
     for bin_ in range(len(bin_offsets) - 1):
         first, end = bin_offsets[bin_], bin_offsets[bin_ + 1]
         bits = _index_bits(end - first)
+        pending[0] = _warm(rows[first:end], residues)
         cursor = first
         while cursor < end:
             waiting, run = 0, keys[cursor] >> bits
@@ -190,8 +201,9 @@ def _group(
                 if filled > edit_offsets[count]:
                     mass[count], hashes[count], is_decoy[count] = lead.mass, lead.hash, side != 0
                     written = letter_offsets[count]
-                    for at in range(lead.length):
-                        letters[_u(written + at)] = residues[_u(lead.start + at)]
+                    target, source = letters[written:], residues[lead.start : lead.start + lead.length]
+                    for at in range(len(source)):
+                        target[at] = source[at]
                     count += 1
                     letter_offsets[count], edit_offsets[count] = written + lead.length, filled
     return count
@@ -204,7 +216,7 @@ def find_peptides(peptides: Peptides, others: Peptides) -> Array:
     return rows
 
 
-@kernel
+@tight_kernel
 def _confirm(peptides: Peptides, others: Peptides, ends: Array, rows: Array) -> None:
     _, hashes, is_decoy, (letters, offsets) = peptides
     _, other_hashes, other_is_decoy, (other_letters, other_offsets) = others

@@ -55,6 +55,11 @@ class DigestMap:
         return values
 
 
+def digests_of(members: Ragged, is_decoy: Array) -> Array:
+    no_sets = Ragged(np.empty(0, np.int32), np.zeros(1, np.int64))
+    return EditedSets(no_sets, np.full(members.rows, -1), members, is_decoy).digests
+
+
 def distinct_sets(digests: Array) -> tuple[Array, Array]:
     """The first row of each distinct digest, and for every row its place among those."""
     rows = np.arange(len(digests))
@@ -64,7 +69,7 @@ def distinct_sets(digests: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _scramble(protein: int, half: int) -> np.int64:
+def _scramble(protein: np.int32, half: int) -> np.int64:
     """SplitMix64's output for this position in its stream. Stored digests depend on it."""
     state = _u(2 * protein + half + 1) * _u(0x9E3779B97F4A7C15)
     state = (state ^ state >> _u(30)) * _u(0xBF58476D1CE4E5B9)

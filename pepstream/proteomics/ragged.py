@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.kernel import Array, tight_kernel
 
 
 class Ragged(NamedTuple):
@@ -66,7 +66,7 @@ def concatenate(parts: Sequence[Ragged]) -> Ragged:
     return Ragged(np.concatenate([part.values for part in parts]), offsets_of(lengths))
 
 
-@kernel
+@tight_kernel
 def _gather(source: Array, starts: Array, offsets: Array, out: Array) -> None:
     for row in range(len(starts)):
         shift = starts[row] - offsets[row]

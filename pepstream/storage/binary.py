@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 
 import numpy as np
 
-from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_bytes
 from pepstream.storage.connection import Connection
 
@@ -89,7 +89,7 @@ def _arrays(element_type: int, counts: Array, elements: Ragged) -> Ragged:
     return Ragged(out, offsets)
 
 
-@kernel
+@tight_kernel
 def _append(values: Array, offsets: Array, with_size: bool, cursors: Array, out: Array) -> None:
     for row in range(len(cursors)):
         at, start, size = cursors[row], offsets[row], offsets[row + 1] - offsets[row]

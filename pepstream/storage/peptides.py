@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pepstream.proteomics.kernel import Array, kernel
+from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.peptide_edits import Peptides, find_peptides
 from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.storage.binary import copy_in, from_array
@@ -136,7 +136,7 @@ def _encode(peptides: Peptides, set_ids: Array, rows: Array) -> Array:
     return out
 
 
-@kernel
+@tight_kernel
 def _encode_rows(
     mass: Array, hashes: Array, set_ids: Array, letters: Array, offsets: Array, rows: Array, out: Array
 ) -> None:
