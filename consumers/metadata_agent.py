@@ -1,6 +1,5 @@
 """Recomputes stale sets, names finished releases, and removes what nothing needs any more."""
 
-from consumers.set_resolver import describe
 from pepstream.storage import locks, progress, protein_sets, releases, revisions
 from pepstream.storage.builds import Build
 from pepstream.storage.database import Database
@@ -35,7 +34,9 @@ class MetadataAgent:
             )
             if len(ids):
                 now = (await revisions.head(connection)).number
-                await protein_sets.renew(connection, now, ids, await describe(connection, members))
+                await protein_sets.renew(
+                    connection, now, ids, await protein_sets.describe(connection, members)
+                )
             return len(ids) == _SETS_A_TRANSACTION
 
     async def _remove_unused(self, build: Build, slices_are_idle: bool) -> None:

@@ -16,22 +16,13 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.protein_set import DigestMap, EditedSets, distinct_sets
-from pepstream.proteomics.ragged import Ragged
-from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
-from pepstream.storage import locks, protein_sets, proteins, revisions, taxonomy
+from pepstream.storage import locks, protein_sets, revisions
 from pepstream.storage.builds import Build
-from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 
 _MEMBERS_A_TRANSACTION = 1_000_000
 _REMEMBERED_SETS = 8_000_000
-
-
-async def describe(connection: Connection, members: Ragged) -> SetMetadata:
-    kinds = await proteins.kinds(connection, np.unique(members.values))
-    tree = await taxonomy.tree_above(connection, {kind.taxon_id for kind in kinds})
-    return await asyncio.to_thread(describe_sets, members, kinds, tree)
 
 
 class SetResolver:
@@ -70,11 +61,11 @@ class SetResolver:
             ids, described_at = await protein_sets.by_digests(connection, sets.digests[peptides])
             outdated = (ids != 0) & (described_at < self._revision)
             if outdated.any():
-                metadata = await describe(connection, sets.members(peptides[outdated]))
+                metadata = await protein_sets.describe(connection, sets.members(peptides[outdated]))
                 await protein_sets.renew(connection, now, ids[outdated], metadata)
             if len(new := peptides[ids == 0]):
                 members = sets.members(new)
-                metadata = await describe(connection, members)
+                metadata = await protein_sets.describe(connection, members)
                 ids[ids == 0] = await protein_sets.create(
                     connection, now, sets.digests[new], is_decoy[new], members, metadata
                 )

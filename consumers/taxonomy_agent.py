@@ -102,7 +102,7 @@ async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) 
     async with _changing_tree(connection, build):
         for start in range(0, len(blocks), _BLOCKS_A_WRITE):
             pairs = {
-                block: await taxonomy.block_pair(connection, old_dump, end.dump, block)
+                block: [await taxonomy.staged_block(connection, dump, block) for dump in (old_dump, end.dump)]
                 for block in blocks[start : start + _BLOCKS_A_WRITE]
             }
             gone, new = await asyncio.to_thread(_differences, pairs)
@@ -132,7 +132,7 @@ async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) 
     await releases.add(connection, release)
 
 
-def _differences(pairs: dict[int, tuple[bytes | None, bytes | None]]) -> tuple[TaxonRows, TaxonRows]:
+def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, TaxonRows]:
     """The rows that only the old blocks have, and those that only the new ones have."""
     gone, new = TaxonRows(0, [], [], []), TaxonRows(0, [], [], [])
     for block, (old_content, new_content) in pairs.items():

@@ -1,5 +1,6 @@
 """The table of protein sets. Whoever writes it holds `Lock.SETS`."""
 
+import asyncio
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.ragged import Ragged
-from pepstream.proteomics.set_metadata import SetMetadata
+from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
+from pepstream.storage import proteins, taxonomy
 from pepstream.storage.binary import (
     copy_columns,
     from_array,
@@ -47,6 +49,13 @@ async def members(connection: Connection, ids: Array) -> tuple[Array, Ragged]:
     return found[order], from_arrays(lists, from_array(sizes, np.int32)).take(order)
 
 
+async def describe(connection: Connection, members: Ragged) -> SetMetadata:
+    """From the proteins and the tree as they are now."""
+    kinds = await proteins.kinds(connection, np.unique(members.values))
+    tree = await taxonomy.tree_above(connection, {kind.taxon_id for kind in kinds})
+    return await asyncio.to_thread(describe_sets, members, kinds, tree)
+
+
 async def by_digests(connection: Connection, digests: Array) -> FoundSets:
     order = np.argsort(digests[:, 0])  # the index is then read in order
     ((places, ids, revisions),) = await connection.fetch(SQL["by_digests"], *digests[order].T.tolist())
@@ -66,7 +75,7 @@ async def create(
 ) -> Array:
     """Returns the new ids. They are noted as unused, so that they go again if no peptide ever takes them."""
     last = await connection.fetchval(SQL["take_ids"], len(digests))
-    ids = ((last + 1 + np.arange(len(digests))) * np.where(is_decoy, -1, 1)).astype(np.int32)
+    ids: Array = ((last + 1 + np.arange(len(digests))) * np.where(is_decoy, -1, 1)).astype(np.int32)
     identity = {
         "digest_a": numbers(digests[:, 0]),
         "digest_b": numbers(digests[:, 1]),

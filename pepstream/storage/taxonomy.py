@@ -51,11 +51,9 @@ async def dump_in_force(connection: Connection) -> str | None:
     return dump
 
 
-async def block_pair(
-    connection: Connection, old_dump: str | None, new_dump: str, block: int
-) -> tuple[bytes | None, bytes | None]:
-    ((old, new),) = await connection.fetch(SQL["differing_blocks"], old_dump, new_dump, block)
-    return old, new
+async def staged_block(connection: Connection, dump: str | None, block: int) -> bytes | None:
+    content: bytes | None = await connection.fetchval(SQL["staged_block"], dump, block)
+    return content
 
 
 async def replace_rows(connection: Connection, gone: TaxonRows, new: TaxonRows) -> None:
@@ -86,7 +84,12 @@ async def put_user_taxa(connection: Connection, taxa: Mapping[int, UserTaxon | N
 
 async def attach_user_taxa(connection: Connection) -> None:
     """Hangs the user's taxa in the tree as it is now. Every change to the tree ends with this."""
+    parents = await user_parents(connection)
+    await connection.execute(SQL["attach_user_taxa"], list(parents), list(parents.values()))
+
+
+async def user_parents(connection: Connection) -> dict[int, int]:
+    """Where each user-made taxon belongs, those that are only named as a parent included."""
     stated = {row[0]: row[1] for row in await connection.fetch(SQL["stated_parents"])}
     only_named = {parent: UNCONNECTED for parent in stated.values() if parent < UNCONNECTED}
-    parents = (await tree_above(connection, set(stated.values()))).attach(only_named | stated)
-    await connection.execute(SQL["attach_user_taxa"], list(parents), list(parents.values()))
+    return (await tree_above(connection, set(stated.values()))).attach(only_named | stated)

@@ -12,7 +12,6 @@ def command(site: Site) -> None:
     It changes nothing, and may run beside the agents. The exit status is 1 if anything differs.
     """
     from pepstream.verification import differences, settled_snapshot
-
     from pepstream_cli.running import run
     from pepstream_cli.site import open_database
 

@@ -37,9 +37,8 @@ SELECT block FROM taxonomy_block WHERE dump = $1;
 -- name: dump_in_force
 SELECT taxonomy_dump FROM state;
 
--- name: differing_blocks
-SELECT (SELECT content FROM taxonomy_block WHERE dump = $1 AND block = $3),
-       (SELECT content FROM taxonomy_block WHERE dump = $2 AND block = $3);
+-- name: staged_block
+SELECT content FROM taxonomy_block WHERE dump = $1 AND block = $2;
 
 -- name: delete_nodes
 DELETE FROM taxon WHERE id = ANY($1::integer[]);
