@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import faust
+from faust.app.base import BootStrategy
 
 from pepstream.storage.database import BuildGoneError
 from pepstream.storage.positions import PositionMovedBackError
@@ -27,7 +28,7 @@ class _Job:
     done: asyncio.Future[None]
 
 
-class _ChannelsOnly(faust.App.BootStrategy):  # type: ignore[misc, name-defined]
+class _ChannelsOnly(BootStrategy):
     enable_web = False
     enable_kafka = False
 

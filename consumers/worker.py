@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from consumers.agents import Submit, running_agents
+from consumers.agents import Submit, Work, running_agents
 from consumers.catalog_agent import CatalogAgent
 from consumers.intake import LogAgent, take_in
 from consumers.metadata_agent import MetadataAgent
 from consumers.peptide_agent import PeptideAgent
 from consumers.protein_agent import ProteinAgent
 from consumers.taxonomy_agent import TaxonomyAgent
-from pepstream.eventlog.log import IDLE_SECONDS, EventLog, KafkaOptions
+from pepstream.eventlog.log import EventLog, KafkaOptions, idle
 from pepstream.eventlog.opening import check_log, open_log, stated_settings
 from pepstream.storage import builds, positions, workers
 from pepstream.storage.builds import Build
@@ -75,7 +75,7 @@ class _Worker:
         writers = self._options.writers
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
         async with running_agents(concurrency | {"peptides": writers, "metadata": 1}) as submit:
-            loops = [
+            loops: list[Work] = [
                 self._beat,
                 *(partial(self._feed, submit, agent, self._listen(agent.topic)) for agent in log_agents),
                 *(
@@ -129,9 +129,8 @@ class _Worker:
     ) -> None:
         while True:
             news.clear()
-            await submit(name, partial(catch_up, await self._build()))
-            with suppress(TimeoutError):
-                await asyncio.wait_for(news.wait(), IDLE_SECONDS)
+            await submit(name, partial(catch_up, await retrying(self._build, "Following the log")))
+            await idle(news)
 
     async def _beat(self) -> None:
         def wake(_connection: Any, _pid: int, _channel: str, news: Any) -> None:

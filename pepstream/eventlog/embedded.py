@@ -2,10 +2,17 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
-from pepstream.eventlog.log import IDLE_SECONDS, Batch, BatchLimit, Message, Subscription, keys_with_values
+from pepstream.eventlog.log import (
+    Batch,
+    BatchLimit,
+    Message,
+    Subscription,
+    idle,
+    keys_with_values,
+)
 from pepstream.storage import locks, workers
 from pepstream.storage.builds import LogKind
 from pepstream.storage.connection import allow_table_scans
@@ -79,8 +86,7 @@ class _Subscription:
         self.grew.clear()
         (start,), (log_end,) = positions, (await self.log.ends())[self.topic]
         if start >= log_end:
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self.grew.wait(), IDLE_SECONDS)
+            await idle(self.grew)
             return None
         async with self.database.connection() as connection:
             rows = await connection.fetch(SQL["read"], self.topic, start, log_end, *limit)

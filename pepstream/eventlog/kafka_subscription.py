@@ -137,5 +137,6 @@ class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
         offsets = {each: positions[each.partition] for each in self._consumer.assignment()}
         if self._commits and offsets and offsets != self._committed:
             with suppress(errors.KafkaError, TimeoutError):
-                await asyncio.wait_for(self._consumer.commit(offsets), IDLE_SECONDS)
+                async with asyncio.timeout(IDLE_SECONDS):
+                    await self._consumer.commit(offsets)
                 self._committed = offsets

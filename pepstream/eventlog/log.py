@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Mapping, Sequence
-from contextlib import AbstractAsyncContextManager
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -83,6 +83,13 @@ class EventLog(Protocol):
 
     async def compact(self) -> None:
         """Removes superseded events, unless the log does that by itself."""
+
+
+async def idle(news: asyncio.Event) -> None:
+    """Until there is news, or until it is time to look anyway."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(IDLE_SECONDS):
+            await news.wait()
 
 
 def keys_with_values(events: Sequence[tuple[bytes, bool]]) -> list[bytes]:

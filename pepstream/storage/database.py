@@ -127,6 +127,10 @@ async def _connect(url: str, name: str) -> "asyncpg.Connection[asyncpg.Record]":
     settings = SESSION_SETTINGS | {"application_name": name}
     try:
         return await asyncpg.connect(url, server_settings=settings, timeout=CONNECT_TIMEOUT)
+    except ValueError:  # its text may quote a part of the password
+        raise PepstreamError(
+            "--database is not like postgresql://USER:PASSWORD@HOST:PORT/NAME; percent-encode special characters"
+        ) from None
     except OSError as error:  # a missing socket or an unknown host is as passing as a refusal
         raise ConnectionError(
             f"cannot reach PostgreSQL: {error.strerror or str(error) or 'timed out'}"

@@ -28,12 +28,14 @@ async def retrying(
     """Repeats `attempt` while a server is out of reach, and after so many failures of other kinds."""
     pause, since, warned = 0.05, 0.0, 0.0
     while True:
+        _honour_cancellation()
         began = time.monotonic()
         try:
             return await attempt()
         except PepstreamError:
             raise
         except Exception as error:
+            _honour_cancellation()
             now = time.monotonic()
             if not since or now - began > patience / 2:  # a long attempt shows that the server was back
                 since = now
@@ -48,3 +50,9 @@ async def retrying(
                 warned = now
         await asyncio.sleep(pause)
         pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _honour_cancellation() -> None:
+    """A client that is cancelled in mid-request may swallow that, or report a broken connection instead."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
