@@ -4,7 +4,6 @@ import asyncio
 import sys
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager
-from typing import TypeVar
 
 from tqdm import tqdm
 
@@ -17,9 +16,8 @@ from pepstream.storage.positions import Offsets
 from pepstream.storage.progress import Progress
 from pepstream.storage.slices import SLICES
 from pepstream_cli.options import Site
+from pepstream_cli.running import reuse_memory
 from pepstream_cli.site import kafka_options
-
-_T = TypeVar("_T")
 
 
 class Agents:
@@ -50,6 +48,7 @@ class Agents:
         from consumers.worker import WorkerOptions, run_worker  # Faust is slow to import
 
         if self._worker is None:
+            reuse_memory()
             options = WorkerOptions(writers=self._writers, session_timeout=self._site.session_timeout)
             work = run_worker(self._database.url, kafka_options(self._site), options, self._build)
             self._worker = asyncio.create_task(work)
@@ -66,18 +65,17 @@ class Agents:
             await asyncio.gather(self._worker, return_exceptions=True)
             self._worker = None
 
-    async def beside(self, work: Awaitable[_T]) -> _T:
-        """Awaits `work`, unless the agents fail first."""
-        task = asyncio.ensure_future(work)
+    async def beside(self, *services: Awaitable[object]) -> None:
+        """Runs the services until one of them, or the agents, fail."""
+        tasks = [asyncio.ensure_future(service) for service in services]
         try:
-            await asyncio.wait(
-                [task, *([self._worker] if self._worker else [])], return_when="FIRST_COMPLETED"
-            )
-            self._raise_failure()
-            return task.result()
+            watched = [*tasks, self._worker] if self._worker else tasks
+            for ended in (await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED))[0]:
+                ended.result()
         finally:
-            task.cancel()
-            await asyncio.gather(task, return_exceptions=True)
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
 
     async def catch_up(self) -> None:
         """Until the tables of proteins and taxa reflect the log's end."""

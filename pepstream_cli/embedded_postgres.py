@@ -45,8 +45,6 @@ def server_settings() -> dict[str, str]:
         "shared_buffers": f"{max(128, min(megabytes // 8, 1280))}MB",
         "effective_cache_size": f"{megabytes // 2}MB",
         "maintenance_work_mem": "256MB",
-        "wal_level": "minimal",
-        "max_wal_senders": "0",
         "wal_buffers": "64MB",
         "max_wal_size": "6GB",
         "checkpoint_timeout": "15min",

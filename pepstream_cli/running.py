@@ -1,6 +1,7 @@
 """Runs a command's coroutine: logging, signals, and one clear line for whatever goes wrong."""
 
 import asyncio
+import ctypes
 import errno
 import gc
 import logging
@@ -18,6 +19,7 @@ from pepstream.storage.connection import is_connection_failure
 from schemas.errors import PepstreamError
 
 _OUR_LOGGERS = ("api", "consumers", "pepstream", "pepstream_cli", "streamer")
+_MALLOC_SETTINGS = {-1: 2**29, -3: 2**28, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
 
 
 class _AboveProgressBars(logging.Handler):
@@ -33,6 +35,13 @@ def set_up_process() -> None:
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     # A batch is a hundred thousand tuples that live together, and the default would scan them again and again.
     gc.set_threshold(200_000, 20, 20)
+
+
+def reuse_memory() -> None:
+    """Has glibc keep freed arrays for the next batch: asking the system for fresh pages costs more than the work."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for parameter, value in _MALLOC_SETTINGS.items():
+            mallopt(parameter, value)
 
 
 def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -> NoReturn:

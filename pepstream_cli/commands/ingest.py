@@ -70,7 +70,7 @@ async def _ingest(site: Site, files: tuple[str, ...], given: dict[str, Any]) -> 
         encoding=given["encoding"],
         progress=sys.stderr.isatty(),
     )
-    shared = {"source": given["source"] or DEFAULT_SOURCE, "reading": reading}
+    shared: dict[str, Any] = {"source": given["source"] or DEFAULT_SOURCE, "reading": reading}
     shared["taxon_from_name"] = given["taxon_from_name"]
     spool: Path | None = None if site.database and not site.data_dir.is_dir() else site.data_dir
     options = (

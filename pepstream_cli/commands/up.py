@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from pepstream_cli.commands.follow import check_targets, follow_options
 from pepstream_cli.data_folder import open_lock_file
 from pepstream_cli.options import INPUT_FILE, Site, api_options, option, with_site, writers_option
 from schemas.errors import PepstreamError
@@ -15,13 +16,21 @@ from schemas.errors import PepstreamError
 @click.command("up")
 @click.argument("paths", metavar="[FILES]...", nargs=-1, type=INPUT_FILE)
 @option("--demo", is_flag=True, help="Load the sample of 100 Swiss-Prot entries, as the source `demo`.")
+@option(
+    "--follow",
+    multiple=True,
+    callback=check_targets,
+    metavar="TARGET",
+    help="Keep current with swiss-prot, trembl or a proteome, as `follow` does. May be repeated.",
+)
+@follow_options
 @api_options
 @writers_option
 @with_site(writes=True)
 def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
     """Run the database, the agents and the API in one.
 
-    The files are ingested first; then the address is printed. Ctrl-C stops everything.
+    The files are ingested first; then the address is printed, and following begins. Ctrl-C stops everything.
     """
     from pepstream_cli.running import run
 
@@ -31,6 +40,7 @@ def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
 async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None:
     from pepstream.storage.status import read_status
     from pepstream_cli.agents import Agents
+    from pepstream_cli.following import Follower
     from pepstream_cli.ingesting import ingest
     from pepstream_cli.serving import api_servers, index_folder, reserve_port
     from pepstream_cli.site import open_database_and_log
@@ -62,7 +72,9 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                 )
             async with api_servers(listener, database.url, index, given["processes"]) as api:
                 click.echo(f"Pepstream is at {api.address}")
-                await agents.beside(api.watch())
+                follower = Follower(site, outlet, agents, given["follow"], given)
+                following = [follower.keep_looking(rests_agents=False)] if given["follow"] else []
+                await agents.beside(api.watch(), *following)
 
 
 @contextmanager

@@ -18,10 +18,13 @@ def command(site: Site, writers: int) -> None:
 
 
 async def _work(site: Site, writers: int) -> None:
-    from consumers.worker import WorkerOptions, run_worker
-    from pepstream_cli.site import kafka_options, open_database_and_log
+    from pepstream_cli.agents import Agents
+    from pepstream_cli.site import open_database_and_log
 
-    async with open_database_and_log(site) as (database, log):
+    async with (
+        open_database_and_log(site) as (database, log),
+        Agents.on_call(site, database, log, writers) as agents,
+    ):
         logger.info("Following the %s log", "Kafka" if log.kind == "kafka" else log.kind)
-        options = WorkerOptions(writers=writers, session_timeout=site.session_timeout)
-        await run_worker(database.url, kafka_options(site), options)
+        agents.start()
+        await agents.beside()

@@ -1,0 +1,86 @@
+"""The loop of `follow` and `up --follow`."""
+
+import asyncio
+import logging
+import sys
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NoReturn
+
+from yarl import URL
+
+from pepstream.storage.retry import COMMAND_PATIENCE, retrying
+from pepstream_cli.agents import Agents
+from pepstream_cli.ingesting import print_file, print_release
+from pepstream_cli.options import EXIT_REJECTED, Site
+from pepstream_cli.running import explain
+from streamer.inputs import ReadOptions
+from streamer.outlet import Outlet
+from streamer.release import ReleaseOptions
+from streamer.reports import FileReport
+from streamer.upstream.downloads import Downloader, Patience
+from streamer.upstream.feeds import KNOWLEDGEBASE_FILES, Feed, KnowledgebaseFeed, ProteomeFeed, TaxonomyFeed
+from streamer.upstream.following import follow_once
+
+_SECONDS_AFTER_A_FAILURE = 900
+
+logger = logging.getLogger(__name__)
+
+
+class Follower:
+    def __init__(
+        self, site: Site, outlet: Outlet, agents: Agents, targets: Sequence[str], given: Mapping[str, Any]
+    ) -> None:
+        """`given` holds the values of `follow_options`."""
+        self._outlet = outlet
+        self._agents = agents
+        self._downloads = site.data_dir / "downloads"
+        self._interval = given["interval"]
+        self._patience = Patience(given["retries"])
+        reading = ReadOptions(isoforms=given["isoforms"], progress=sys.stderr.isatty())
+        self._options = ReleaseOptions(reading=reading, force=given.get("force", False))
+        self._feeds: list[Feed] = []
+        if given["taxonomy"] or "taxonomy" in targets:
+            self._feeds.append(TaxonomyFeed(URL(given["ncbi_url"])))
+        for name in targets:
+            if name in KNOWLEDGEBASE_FILES:
+                self._feeds.append(KnowledgebaseFeed(URL(given["uniprot_url"]), name))
+            elif name != "taxonomy":
+                self._feeds.append(ProteomeFeed(URL(given["uniprot_rest_url"]), name))
+
+    async def keep_looking(self, *, rests_agents: bool = True) -> NoReturn:
+        while True:
+            has_failed = await self.look() == 1
+            if rests_agents:
+                await self._agents.stop()
+            await asyncio.sleep(
+                min(self._interval, _SECONDS_AFTER_A_FAILURE) if has_failed else self._interval
+            )
+
+    async def look(self) -> int:
+        """Returns the exit status. One feed's failure does not hold up the others."""
+        statuses = set()
+        async with Downloader.open(self._patience, progress=sys.stderr.isatty()) as http:
+            for feed in self._feeds:
+                try:
+                    look = partial(self._look_at, http, feed)
+                    statuses.add(await retrying(look, f"Following {feed.source}", patience=COMMAND_PATIENCE))
+                except Exception as error:
+                    if (message := explain(error)) is None:
+                        raise
+                    logger.error("pepstream: %s: %s", feed.source, message)
+                    statuses.add(1)
+        return min(statuses - {0}, default=0)
+
+    async def _look_at(self, http: Downloader, feed: Feed) -> int:
+        report = await follow_once(self._outlet, http, feed, self._downloads, self._options)
+        await self._outlet.log.compact()
+        await self._agents.wait()
+        if report is None:
+            logger.info("%s: nothing new", feed.source)
+            return 0
+        if isinstance(report, FileReport):
+            print_file(report)
+            return 0
+        print_release(report)
+        return EXIT_REJECTED if any(file.rejected for file in report.files) else 0

@@ -1,0 +1,1 @@
+"""Watching UniProt and NCBI, and downloading their releases."""
