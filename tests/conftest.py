@@ -6,13 +6,17 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from aiohttp.test_utils import TestServer
 from hypothesis import HealthCheck, settings
 
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
 from pepstream_cli.options import Site
 from tests.support import kafka
+from tests.support.model import Model
 from tests.support.postgres import execute, new_database
+from tests.support.samples import PARENTS
 from tests.support.stack import running_stack
+from tests.support.upstream import Upstream
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -33,7 +37,10 @@ def postgres():
     server = EmbeddedPostgres(folder)
     try:
         with server.in_use():
-            execute(server.url, "CREATE ROLE lab LOGIN")
+            # The tests that kill a server have one of their own.
+            execute(
+                server.url, "CREATE ROLE lab LOGIN", "ALTER SYSTEM SET fsync = off", "SELECT pg_reload_conf()"
+            )
             yield server.url
     finally:
         shutil.rmtree(folder)
@@ -77,3 +84,21 @@ async def stack(site):
 async def either_stack(either_site):
     async with running_stack(either_site) as running:
         yield running
+
+
+@pytest.fixture
+async def upstream(tmp_path):
+    """With `addresses`, the options that point `follow` at it."""
+    served = Upstream(tmp_path)
+    async with TestServer(served.app) as server:
+        folders = {"uniprot_url": "/uniprot/", "uniprot_rest_url": "/rest/", "ncbi_url": "/ncbi/"}
+        served.addresses = {option: str(server.make_url(path)) for option, path in folders.items()}
+        yield served
+
+
+@pytest.fixture
+def model():
+    """It knows the sample tree."""
+    known = Model()
+    known.parents = dict(PARENTS)
+    return known

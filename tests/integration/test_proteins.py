@@ -2,25 +2,17 @@
 
 from dataclasses import replace
 
-import pytest
 from msgspec.structs import replace as changed
 
 from consumers import peptide_agent
 from schemas.protein import Protein
 from schemas.settings import Digestion
 from tests.support.model import Model, digest
-from tests.support.samples import PARENTS, related_proteins, write_taxdump
+from tests.support.samples import related_proteins, write_taxdump
 from tests.support.stack import running_stack
 
 PEPTIDE_ROWS = "SELECT sequence, xmin::text FROM peptide"
 SET_ROWS = "SELECT id, xmin::text FROM protein_set"
-
-
-@pytest.fixture
-def model():
-    model = Model()
-    model.parents = dict(PARENTS)
-    return model
 
 
 async def test_adding_changing_and_deleting_ends_as_a_build_from_scratch(either_stack, model, tmp_path):

@@ -10,17 +10,24 @@ import asyncpg
 _numbers = itertools.count()
 
 
-def execute(url, *statements):
+def _on_connection(url, method, statements):
     async def run():
         connection = await asyncpg.connect(url)
         try:
-            for statement in statements:
-                await connection.execute(statement)
+            return [await getattr(connection, method)(statement) for statement in statements]
         finally:
             await connection.close()
 
     with ThreadPoolExecutor(1) as thread:  # the caller's thread may have a loop of its own
-        thread.submit(asyncio.run, run()).result()
+        return thread.submit(asyncio.run, run()).result()
+
+
+def execute(url, *statements):
+    _on_connection(url, "execute", statements)
+
+
+def fetch(url, query):
+    return _on_connection(url, "fetch", [query])[0]
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from pepstream.eventlog.log import EventLog
 from pepstream.export import export_peptides
 from pepstream.storage.database import Database
 from pepstream.storage.status import read_status
+from pepstream.verification import differences, settled_snapshot
 from pepstream_cli.agents import Agents
 from pepstream_cli.options import Site
 from pepstream_cli.site import open_database_and_log
@@ -60,6 +61,10 @@ class Stack:
         """On the active build's tables. It may write."""
         async with self.database.transaction(await self.database.active_build()) as connection:
             return [tuple(row) for row in await connection.fetch(query, *arguments)]
+
+    async def verify(self):
+        async with settled_snapshot(self.database) as snapshot:
+            return [difference async for difference in differences(snapshot)]
 
     async def assert_matches(self, model):
         async with self.database.snapshot() as snapshot:

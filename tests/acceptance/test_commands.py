@@ -1,0 +1,166 @@
+"""The commands, as a user runs them."""
+
+import asyncio
+import gzip
+import json
+import threading
+import urllib.error
+import urllib.request
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from msgspec.structs import replace as changed
+from prometheus_client.parser import text_string_to_metric_families
+
+from pepstream_cli.main import pepstream as command_group
+from schemas.protein import Protein
+from tests.support.commands import Pepstream, eventually, get_json
+from tests.support.model import digest
+from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
+from tests.support.tables import assert_export_matches
+
+PROTEINS = related_proteins(100)
+
+
+def is_known(address, peptide):
+    try:
+        return bool(get_json(f"{address}/v1/peptides/{peptide}"))
+    except urllib.error.HTTPError as error:
+        assert error.code == 404
+        return False
+
+
+def test_up_answers_with_an_entry_as_soon_as_ingest_returns_in_another_terminal(either_site, tmp_path):
+    pepstream = Pepstream.at(either_site)
+    with pepstream.serving("up", write_fasta(tmp_path / "first", PROTEINS)) as address:
+        assert get_json(f"{address}/health") == {"status": "ok"}
+        assert not is_known(address, "WHYNEWK")
+        pepstream("ingest", "-", input=">NEW OX=200\nWHYNEWK\n")
+        assert is_known(address, "WHYNEWK")
+        assert pepstream("delete", "NEW", "UNKNOWN", status=3).stdout == "1 deleted\n"
+        assert not is_known(address, "WHYNEWK")
+        with urllib.request.urlopen(f"{address}/metrics") as reply:
+            families = text_string_to_metric_families(reply.read().decode())
+    metrics = {sample.name: sample.value for family in families for sample in family.samples}
+    assert (metrics["pepstream_proteins"], metrics["pepstream_workers"]) == (100, 1)
+    assert metrics["pepstream_visible_delay_seconds"] > 0
+    assert metrics["pepstream_peptide_writes_total"] >= metrics["pepstream_peptides"] + 2
+
+
+def test_two_ingests_at_once_on_a_new_database_both_land(either_site, model, tmp_path):
+    pepstream = Pepstream.at(either_site)
+    files = [write_taxdump(tmp_path / "dump"), write_fasta(tmp_path / "a", PROTEINS[:60])]
+    with ThreadPoolExecutor() as threads:
+        list(
+            threads.map(
+                lambda given: pepstream("ingest", *given),
+                [files, [write_fasta(tmp_path / "b", PROTEINS[40:])]],
+            )
+        )
+    model.put(*PROTEINS)
+    assert_export_matches(pepstream("export").stdout, model)
+
+
+def test_rejected_entries_give_status_3_and_stay_listed_and_a_truncated_file_gives_1(site, tmp_path):
+    pepstream = Pepstream.at(site)
+    path = write_fasta(
+        tmp_path / "some.fasta",
+        [PROTEINS[0], changed(PROTEINS[1], sequence="AC?!K"), Protein("=X", "AAAAAK")],
+    )
+    done = pepstream("ingest", path, status=3)
+    assert (
+        done.stdout
+        == f"{path}: 2 entries, 1 rejected, 1 without a taxon (see --taxon and --taxon-from-name)\n"
+    )
+    assert done.stderr.startswith(f"{path}, line ")
+    assert done.stderr.strip() in pepstream("status").stdout
+    assert "\t'=X\t" in pepstream("export").stdout
+    (tmp_path / "cut.gz").write_bytes(
+        gzip.compress(Path(write_fasta(tmp_path / "all", PROTEINS)).read_bytes())[:-200]
+    )
+    assert "cut.gz" in pepstream("ingest", tmp_path / "cut.gz", status=1).stderr
+
+
+def test_a_release_prints_its_counts_and_a_dry_run_fixes_nothing_about_a_new_database(site, tmp_path):
+    pepstream = Pepstream.at(site)
+    release = ["ingest", write_fasta(tmp_path / "r1", PROTEINS), "--source=lab", "--complete", "--release=r1"]
+    assert (
+        "lab r1: 100 added, 0 changed, 0 deleted, 0 unchanged (dry run"
+        in pepstream(*release, "--dry-run").stdout
+    )
+    assert pepstream.status()["log"] is None
+    pepstream(*release, "--protease=Lys-C", "--no-wait")
+    assert pepstream.status()["backlog"]["events"] == 102, "the entries, the settings and the label"
+    assert "lab r1: 0 added, 0 changed, 0 deleted, 100 unchanged\n" in pepstream(*release).stdout
+    assert "pepstream rebuild" in Pepstream.at(site, protease="trypsin")("export", status=1).stderr
+
+
+def test_during_a_rebuild_no_request_fails_or_sees_half_built_tables(site, tmp_path):
+    pepstream, proteins = Pepstream.at(site), related_proteins(3_000)
+    peptides = sorted({peptide for each in proteins[::100] for peptide in digest(each.sequence)})
+    files = write_taxdump(tmp_path / "dump"), write_fasta(tmp_path / "all", proteins)
+    finished = threading.Event()
+
+    def ask(address):
+        body = json.dumps({"sequences": peptides}).encode()
+        request = urllib.request.Request(f"{address}/v1/lookup", body, {"Content-Type": "application/json"})
+        return get_json(request)["peptides"]
+
+    def keep_asking(address, expected):
+        count = 0
+        while not finished.wait(0.02):
+            assert ask(address) == expected
+            count += 1
+        return count
+
+    with pepstream.serving("up", *files) as address, ThreadPoolExecutor() as threads:
+        expected = ask(address)
+        clients = [threads.submit(keep_asking, address, expected) for _ in range(2)]
+        try:
+            assert pepstream("rebuild").stdout.startswith("Rebuilt: 3,000 proteins")
+        finally:
+            finished.set()
+        assert all(client.result() > 5 for client in clients)
+        assert ask(address) == expected
+    assert len(expected) == len(peptides)
+
+
+async def test_up_follow_goes_from_nothing_to_a_live_release_and_on_to_the_next(site, upstream):
+    upstream.publish_taxdump(PARENTS)
+    upstream.publish_swiss_prot("2026_01", PROTEINS)
+    pepstream = Pepstream.at(site, **upstream.addresses)
+
+    def follow():
+        with pepstream.serving("up", "--follow", "swiss-prot", "--interval", 0.5) as address:
+            eventually(lambda: is_known(address, min(digest(PROTEINS[0].sequence))))
+            upstream.publish_swiss_prot("2026_02", [*PROTEINS, Protein("P99999", "WHYNEWK", 200)])
+            eventually(lambda: "2026_02" in json.dumps(get_json(f"{address}/v1/status")))
+            assert is_known(address, "WHYNEWK")
+        assert pepstream("follow", "--once").stdout == ""
+        assert "trembl" in pepstream("follow", "trembl", "--once", status=1).stderr
+
+    await asyncio.to_thread(follow)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "ingest",
+        "ingest - --complete",
+        "ingest - --dry-run",
+        "ingest - --source=a/b",
+        "follow human",
+        "up --port=x",
+    ],
+)
+def test_a_wrong_call_gives_status_2(call, tmp_path):
+    assert "Error:" in Pepstream(data_dir=tmp_path / "data")(*call.split(), status=2).stderr
+    assert not (tmp_path / "data").exists()
+
+
+def test_every_option_has_its_variable():
+    for command in command_group.commands.values():
+        for option in command.params:
+            if option.param_type_name == "option":
+                assert option.envvar == "PEPSTREAM_" + option.opts[0][2:].upper().replace("-", "_")

@@ -1,0 +1,151 @@
+"""The compose file's own commands against local servers, a stock PostgreSQL, and a broker that wants a login."""
+
+import asyncio
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import yaml
+
+from pepstream_cli import embedded_postgres
+from pepstream_cli.embedded_postgres import EmbeddedPostgres
+from tests.conftest import require
+from tests.support.commands import Pepstream, eventually, free_port, get_json
+from tests.support.kafka import Broker
+from tests.support.postgres import execute, new_database
+from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
+from tests.support.tables import assert_export_matches
+
+ROOT = Path(__file__).parents[2]
+PROTEINS = related_proteins(50)
+
+
+def compose_services():
+    """With each `${NAME:-default}` at its default."""
+    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", (ROOT / "compose.yaml").read_text())
+    return yaml.safe_load(text)["services"]
+
+
+async def test_the_compose_files_commands_variables_and_checks_work(site, needs_kafka, upstream, tmp_path):
+    services, api_port = compose_services(), free_port()
+    upstream.publish_taxdump(PARENTS)
+    upstream.publish_swiss_prot("2026_01", PROTEINS)
+
+    def broker_settings(local):
+        """The image reads KAFKA_A_B as the setting a.b. Only addresses and the folder become local."""
+        given = services["kafka"]["environment"].items()
+        stated = {
+            name[6:].lower().replace("_", "."): value for name, value in given if name.startswith("KAFKA_")
+        }
+        moved = ("listeners", "advertised.listeners", "controller.quorum.voters", "log.dirs")
+        assert set(moved) <= stated.keys()
+        return {name: value for name, value in stated.items() if name not in moved and name != "heap.opts"}
+
+    def run():
+        with Broker(tmp_path, broker_settings) as broker, ExitStack() as running:
+            local = {"data_dir": tmp_path / "volume", "database": site.database, "kafka": broker.address}
+
+            def pepstream_of(service):
+                stated = {
+                    k.removeprefix("PEPSTREAM_").lower(): v
+                    for k, v in services[service]["environment"].items()
+                }
+                assert local.keys() <= stated.keys()
+                return Pepstream(
+                    **stated | local | upstream.addresses | {"host": "127.0.0.1", "port": api_port}
+                )
+
+            def is_healthy(service):
+                _, program, *arguments = services[service]["healthcheck"]["test"]
+                assert program == "python"
+                command = [sys.executable, *(each.replace("8000", str(api_port)) for each in arguments)]
+                return (
+                    subprocess.run(
+                        command, env=pepstream_of(service).environment, capture_output=True
+                    ).returncode
+                    == 0
+                )
+
+            assert not is_healthy("api")
+            for service in ("worker", "worker", "api", "follower"):
+                process = running.enter_context(pepstream_of(service).start(*services[service]["command"]))
+                running.callback(process.terminate)
+            eventually(lambda: is_healthy("api"))
+            eventually(lambda: "2026_01" in str(get_json(f"http://127.0.0.1:{api_port}/v1/status")))
+            status = pepstream_of("api").status()
+            assert (status["counts"]["proteins"], status["log"]) == (50, "kafka")
+
+    await asyncio.to_thread(run)
+
+
+def test_the_sql_runs_on_the_oldest_stock_postgresql_without_superuser_rights(model, tmp_path, monkeypatch):
+    stock = Path("/usr/lib/postgresql/15/bin")
+    require(None if (stock / "initdb").exists() else "PostgreSQL 15")
+    monkeypatch.setattr(embedded_postgres, "binaries", lambda: stock)
+    monkeypatch.setattr(embedded_postgres, "MAJOR_VERSION", "15")
+    monkeypatch.setattr(embedded_postgres, "server_settings", lambda: {"listen_addresses": "''"})
+    with (server := EmbeddedPostgres(tmp_path / "server")).in_use():
+        execute(server.url, "CREATE ROLE lab LOGIN")
+        with new_database(server.url) as url:
+            pepstream = Pepstream(data_dir=tmp_path, database=url)
+            pepstream("ingest", write_fasta(tmp_path / "old", related_proteins(55, seed=1)), "--source=lab")
+            new = write_taxdump(tmp_path / "dump"), write_fasta(tmp_path / "new", PROTEINS)
+            pepstream("ingest", *new, "--source=lab", "--complete")
+            pepstream("verify")
+            pepstream("rebuild")
+            model.put(*PROTEINS)
+            assert_export_matches(pepstream("export").stdout, model)
+
+
+def test_a_broker_with_tls_and_sasl(site, needs_kafka, tmp_path):
+    require(None if shutil.which("openssl") else "openssl")
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    subject = [
+        "-subj",
+        "/CN=test",
+        "-addext",
+        "subjectAltName=IP:127.0.0.1",
+        "-keyout",
+        key,
+        "-out",
+        certificate,
+    ]
+    subprocess.run(
+        ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", *subject],
+        check=True,
+        capture_output=True,
+    )
+    (tmp_path / "both.pem").write_text(key.read_text() + certificate.read_text())
+    login = 'username="lab" password="right-secret" user_lab="right-secret"'
+
+    def secured(local):
+        return {
+            name: local[name].replace("PLAINTEXT", "SASL_SSL")
+            for name in ("listeners", "advertised.listeners")
+        } | {
+            "listener.security.protocol.map": "SASL_SSL:SASL_SSL,CONTROLLER:PLAINTEXT",
+            "inter.broker.listener.name": "SASL_SSL",
+            "sasl.enabled.mechanisms": "PLAIN",
+            "sasl.mechanism.inter.broker.protocol": "PLAIN",
+            "listener.name.sasl_ssl.plain.sasl.jaas.config": (
+                f"org.apache.kafka.common.security.plain.PlainLoginModule required {login};"
+            ),
+            **dict.fromkeys(("ssl.keystore.type", "ssl.truststore.type"), "PEM"),
+            "ssl.keystore.location": tmp_path / "both.pem",
+            "ssl.truststore.location": certificate,
+        }
+
+    with Broker(tmp_path, secured) as broker:
+        pepstream = Pepstream.at(
+            site, kafka=broker.address, kafka_security_protocol="SASL_SSL", kafka_username="lab"
+        )
+        trusting, path = f"--kafka-ca-file={certificate}", write_fasta(tmp_path / "proteins", PROTEINS)
+        for wrong in ([trusting, "--kafka-password=wrong-secret"], ["--kafka-password=right-secret"]):
+            (line,) = pepstream("ingest", path, *wrong, status=1).stderr.splitlines()
+            assert "check the credentials and certificates" in line
+            assert "secret" not in line
+        pepstream("ingest", path, trusting, "--kafka-password=right-secret")
+    assert Pepstream.at(site).status()["counts"]["proteins"] == 50

@@ -1,0 +1,66 @@
+"""Nothing is lost or doubled when processes die or hang."""
+
+import signal
+from contextlib import nullcontext
+
+import pytest
+from msgspec.structs import replace as changed
+
+from tests.support import EFFORT
+from tests.support.commands import Pepstream, eventually
+from tests.support.faults import FaultRun
+from tests.support.kafka import Broker
+from tests.support.postgres import execute, fetch
+from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
+from tests.support.tables import assert_export_matches
+
+
+@pytest.mark.timeout(300 * EFFORT)
+@pytest.mark.parametrize("log", ["embedded", "kafka"])
+def test_random_kills_leave_the_tables_of_the_final_input(log, request, model, tmp_path):
+    if log == "kafka":
+        request.getfixturevalue("needs_kafka")
+    final = related_proteins(4_000)
+    other = [changed(each, sequence=each.sequence[3:], taxon_id=201) for each in final[::2]] + final[1::4]
+    releases = [
+        [write_taxdump(tmp_path / f"{name}-dump", parents), write_fasta(tmp_path / name, proteins)]
+        for name, parents, proteins in (("other", PARENTS | {201: 3}, other), ("final", PARENTS, final))
+    ]
+    with Broker(tmp_path) if log == "kafka" else nullcontext() as broker:
+        run = FaultRun(
+            tmp_path, broker, [[*files, "--source=lab", "--complete", "--force"] for files in releases]
+        )
+        with run.server.in_use():
+            run.run(kills=3 * EFFORT)
+            assert run.pepstream("verify").stdout == "0 differences\n"
+            model.put(*final)
+            assert_export_matches(run.pepstream("export").stdout, model)
+
+
+def test_a_worker_that_hangs_inside_a_transaction_is_relieved_and_does_no_harm_on_waking(
+    either_site, model, tmp_path
+):
+    pepstream, url = Pepstream.at(either_site, session_timeout=3), either_site.database
+    proteins = related_proteins(200)
+    pepstream(
+        "ingest", "--no-wait", write_taxdump(tmp_path / "dump"), write_fasta(tmp_path / "old", proteins)
+    )
+    execute(
+        url,
+        """CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(1); RETURN NULL; END $$;
+           CREATE TRIGGER linger AFTER INSERT ON pepstream_build_1.protein EXECUTE FUNCTION linger()""",
+    )
+    lingering = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()"
+    with pepstream.start("worker") as worker:
+        try:
+            eventually(lambda: fetch(url, lingering))
+            worker.send_signal(signal.SIGSTOP)
+            final = [changed(each, sequence=each.sequence[::-1]) for each in proteins]
+            assert "stopped answering" in pepstream("ingest", write_fasta(tmp_path / "new", final)).stderr
+            worker.send_signal(signal.SIGCONT)
+            eventually(lambda: pepstream.status()["activity"]["workers"])
+            pepstream("delete", "P00000")
+        finally:
+            worker.kill()
+    model.put(*final[1:])
+    assert_export_matches(pepstream("export").stdout, model)

@@ -1,0 +1,101 @@
+"""Replaying the log into fresh tables."""
+
+import asyncio
+from dataclasses import replace
+
+import pytest
+from msgspec.structs import replace as changed
+
+from consumers.peptide_agent import PeptideAgent
+from pepstream_cli.rebuilding import rebuild
+from schemas.errors import PepstreamError
+from schemas.protein import Protein
+from schemas.settings import Digestion
+from tests.support.samples import related_proteins, write_fasta, write_taxdump
+from tests.support.stack import running_stack
+
+PROTEINS = related_proteins(120)
+SCHEMAS = "SELECT nspname FROM pg_namespace WHERE nspname LIKE 'pepstream_build%'"
+
+
+async def load(stack, model, tmp_path):
+    await stack.ingest(write_taxdump(tmp_path / "dump"))
+    await stack.release(write_fasta(tmp_path / "release", PROTEINS), source="lab", label="r1")
+    await stack.delete("P00003")
+    model.put(*PROTEINS)
+    model.delete("P00003")
+
+
+async def test_a_rebuild_changes_the_digestion_and_misses_no_event_that_arrives_meanwhile(
+    either_stack, model, tmp_path
+):
+    await load(either_stack, model, tmp_path)
+    await either_stack.fetch(
+        "CREATE VIEW public.own AS SELECT sequence FROM pepstream.peptidehash_2_proteinsetenum"
+    )
+    rebuilding = asyncio.create_task(
+        rebuild(replace(either_stack.site, digestion={"protease": "glu-c", "decoys": True}))
+    )
+    number = 0
+    while not rebuilding.done():
+        number += 1
+        await either_stack.put(
+            protein := changed(PROTEINS[number % 50], name=f"Version {number}", taxon_id=3)
+        )
+        model.put(protein)
+        name = await either_stack.fetch("SELECT name FROM protein WHERE accession = $1", protein.accession)
+        assert name == [(protein.name,)]
+    await rebuilding
+    await either_stack.put(last := Protein("LAST", "AAAAAEWWWWWE"))
+    model.put(last)
+    model.digestion = Digestion(protease="glu-c", decoys=True)
+    await either_stack.assert_matches(model)
+    assert "r1" in [each.label for each in (await either_stack.status()).releases]
+    assert await either_stack.fetch(SCHEMAS) == [("pepstream_build_2",)]
+    assert await either_stack.fetch("SELECT count(*) FROM public.own") == [(len(model.rows()),)]
+
+
+async def test_an_interrupted_rebuild_leaves_the_old_tables_in_service(stack, model, tmp_path, monkeypatch):
+    await load(stack, model, tmp_path)
+    halfway, catch_up = asyncio.Event(), PeptideAgent.catch_up
+
+    async def hang_on_the_new_build(agent, build):
+        if build.id == 1:
+            return await catch_up(agent, build)
+        halfway.set()
+        await asyncio.Future()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(PeptideAgent, "catch_up", hang_on_the_new_build)
+        rebuilding = asyncio.create_task(rebuild(replace(stack.site, digestion={"min_length": 9})))
+        await halfway.wait()
+        with pytest.raises(PepstreamError, match="another rebuild is running"):
+            await rebuild(stack.site)
+        rebuilding.cancel()
+        await asyncio.wait([rebuilding])
+    await stack.assert_matches(model)
+    await rebuild(stack.site)
+    await stack.assert_matches(model)
+    assert await stack.fetch(SCHEMAS) == [("pepstream_build_3",)]
+
+
+async def test_a_rebuild_mends_damage_and_waits_for_readers_of_the_old_tables(stack, model, tmp_path):
+    await load(stack, model, tmp_path)
+    await stack.log.compact()
+    await stack.fetch("DELETE FROM peptide WHERE mass % 2 = 0")
+    async with stack.database.snapshot() as old:
+        rebuilding = asyncio.create_task(rebuild(stack.site))
+        while (await stack.database.active_build()).id == old.build.id:
+            assert not rebuilding.done()
+            await asyncio.sleep(0.05)
+        assert 0 < await old.connection.fetchval("SELECT count(*) FROM peptide") < len(model.rows())
+    await rebuilding
+    await stack.assert_matches(model)
+
+
+async def test_other_digestion_settings_are_refused_and_the_same_ones_are_not(stack):
+    async with running_stack(replace(stack.site, digestion={"protease": "trypsin", "max_length": 50})):
+        pass
+    with pytest.raises(PepstreamError, match=r"missed-cleavages is 2, not 1.*pepstream rebuild"):
+        async with running_stack(replace(stack.site, digestion={"missed_cleavages": 1})):
+            pass
