@@ -1,0 +1,13 @@
+FROM python:3.11-slim
+
+COPY . /source
+RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
+    && rm -r /source \
+    && useradd --create-home pepstream \
+    && install --directory --owner=pepstream /data
+
+USER pepstream
+ENV PEPSTREAM_DATA_DIR=/data PYTHONUNBUFFERED=1
+EXPOSE 8000
+ENTRYPOINT ["pepstream"]
+CMD ["up", "--host", "0.0.0.0"]

@@ -1,0 +1,96 @@
+# One machine: `docker compose up -d --scale worker=2`, and the API is on http://127.0.0.1:8000.
+# Only the API's port is published. docs/operations.md says what to change for a shared server.
+name: pepstream
+
+x-environment: &environment
+  PEPSTREAM_DATABASE: postgresql://pepstream:${POSTGRES_PASSWORD:-pepstream}@postgres/pepstream
+  PEPSTREAM_KAFKA: kafka:9092
+  PEPSTREAM_DATA_DIR: /data
+
+x-pepstream: &pepstream
+  build: .
+  init: true
+  restart: unless-stopped
+  environment: *environment
+  depends_on:
+    postgres: {condition: service_healthy}
+    kafka: {condition: service_healthy}
+
+services:
+  kafka:
+    image: apache/kafka:4.1.0
+    restart: unless-stopped
+    environment:
+      CLUSTER_ID: cGVwc3RyZWFtLWthZmthMQ
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_LISTENERS: PLAINTEXT://:9092,CONTROLLER://localhost:9093
+      KAFKA_ADVERTISED_LISTENERS: PLAINTEXT://kafka:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_LOG_DIRS: /var/lib/kafka/data
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      # A lone broker has no replica to recover from after a power cut, so it syncs what it acknowledges.
+      KAFKA_LOG_FLUSH_INTERVAL_MESSAGES: 1
+      KAFKA_HEAP_OPTS: -Xmx1g
+    volumes:
+      - kafka:/var/lib/kafka/data
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "localhost:9092"]
+      interval: 30s
+      timeout: 20s
+      start_period: 60s
+
+  postgres:
+    image: postgres:18
+    restart: unless-stopped
+    command: [postgres, -c, shared_buffers=2GB, -c, max_wal_size=8GB, -c, checkpoint_timeout=15min, -c, max_connections=200]
+    shm_size: 1gb
+    environment:
+      POSTGRES_USER: pepstream
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-pepstream}
+    volumes:
+      - postgres:/var/lib/postgresql
+    healthcheck:
+      test: [CMD, pg_isready, --host=127.0.0.1, --username=pepstream]
+      interval: 5s
+      start_period: 60s
+
+  worker:
+    <<: *pepstream
+    command: [worker]
+
+  api:
+    <<: *pepstream
+    command: [serve]
+    environment:
+      <<: *environment
+      PEPSTREAM_HOST: 0.0.0.0
+      PEPSTREAM_PROCESSES: ${API_PROCESSES:-2}
+    ports:
+      - ${API_ADDRESS:-127.0.0.1:8000}:8000
+    volumes:
+      - substrings:/data
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/health', timeout=8)"]
+      interval: 15s
+      timeout: 10s
+      start_period: 60s
+
+  follower:
+    <<: *pepstream
+    command: [follow]
+    environment:
+      <<: *environment
+      PEPSTREAM_FOLLOW: ${FOLLOW:-swiss-prot}
+    volumes:
+      - downloads:/data
+
+volumes:
+  kafka:
+  postgres:
+  substrings:
+  downloads:
