@@ -1,0 +1,48 @@
+import os
+from pathlib import Path
+
+import click
+import psutil
+
+from benchmarks import answering, floors, kernels, report, writing
+from benchmarks.bench import Bench
+from tests.support.samples import DEMO_PROTEINS
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        *(floors.floors, writing.build, kernels.kernels, writing.index, answering.queries, answering.live),
+        *(writing.updates, answering.kafka, writing.shared_peptide, writing.sizes, writing.churn),
+    )
+}
+_EXISTING = click.Path(exists=True, path_type=Path)
+
+
+@click.command()
+@click.argument("proteins", type=_EXISTING)
+@click.argument("taxdump", type=_EXISTING)
+@click.option("--text", type=_EXISTING, default=DEMO_PROTEINS, help="UniProt text, to time its parsing.")
+@click.option(
+    "--folder", type=click.Path(path_type=Path), default="benchmark-data", help="For databases and results."
+)
+@click.option(
+    "--size", "sizes", type=int, multiple=True, help="Proteins to grow to. Default: 575,000 and tenfold."
+)
+@click.option(
+    "--only", type=click.Choice(list(PARTS)), multiple=True, help="Later parts need `floors` and `build`."
+)
+def main(
+    proteins: Path, taxdump: Path, text: Path, folder: Path, sizes: tuple[int, ...], only: tuple[str, ...]
+) -> None:
+    """Measure Pepstream on a protein file and a taxdump, and print each figure beside its target."""
+    folder.mkdir(parents=True, exist_ok=True)
+    bench = Bench(proteins.absolute(), taxdump.absolute(), text, folder.absolute(), list(sizes))
+    for name in only or PARTS:
+        PARTS[name](bench)
+    print(f"\n{os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB\n")
+    print(report.table(bench.figures))
+    if {"build", "write_floor"} <= bench.figures.keys():
+        report.plot(bench.figures, folder / "time-against-size.png")
+
+
+main()

@@ -1,0 +1,47 @@
+"""The digest against pyteomics, and the reader of UniProt text against Biopython, each on one core."""
+
+import gzip
+import time
+from collections.abc import Callable
+
+from Bio import SwissProt
+from pyteomics import mass, parser
+
+from benchmarks.bench import Bench
+from benchmarks.corpus import read_proteins
+from pepstream.proteomics.digestion import Digest
+from pepstream.proteomics.ragged import pack_texts
+
+
+def kernels(bench: Bench) -> None:
+    sequences = [each.sequence for each in bench.proteins if not set(each.sequence) & set("BJXZ")][::20]
+    packed, text = pack_texts(sequences), bench.folder / "entries.txt"
+    content = bench.text_file.read_bytes()
+    text.write_bytes(gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content)
+
+    def with_pyteomics() -> None:
+        for sequence in sequences:
+            for peptide in parser.cleave(
+                sequence, r"[KR](?=[^P])", 2, min_length=5, max_length=50, regex=True
+            ):
+                mass.fast_mass(peptide)
+
+    def with_biopython() -> None:
+        with text.open() as file:
+            list(SwissProt.parse(file))
+
+    ours = _best(lambda: Digest(packed, bench.settings).occurrences())
+    bench.note(
+        digest_rate=Digest(packed, bench.settings).counts.sum() / ours,
+        digest_speedup=_best(with_pyteomics) / ours,
+        parse_speedup=_best(with_biopython) / _best(lambda: read_proteins(text)),
+    )
+
+
+def _best(work: Callable[[], object]) -> float:
+    times = []
+    for _ in range(5):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
