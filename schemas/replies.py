@@ -10,29 +10,12 @@ from schemas.settings import Digestion
 from schemas.status import Status
 
 
-class Origin(Struct, gc=False):
-    """All that the proteins of a peptide have to say about it."""
-
-    is_decoy: bool
-    taxon_lca: int
-    taxon_lca_name: str
-    taxon_lca_rank: str
-    is_swiss_prot: bool
-    is_trembl: bool
-    is_metadata_updated: bool
-    taxonomy_ids: list[int]
-    unique_taxonomy_ids: list[int]
-    proteome_ids: list[str]
-    proteins: list[str]
-
-
 class Peptide(Struct, gc=False):
     """A sequence on the target or the decoy side. `is_metadata_updated` is false while a change is on its way."""
 
     sequence: str
     mass: float | None
     missed_cleavages: int
-    # The fields of `Origin`, in its order.
     is_decoy: bool
     taxon_lca: int
     taxon_lca_name: str

@@ -18,7 +18,7 @@ from schemas.requests import SequenceToDigest
 from schemas.settings import Digestion, Settings
 
 _PRODUCTS_AT_ONCE = 2_000
-_NEVER_CUT_AT = "JOUAGSTVCHIQN"
+_NEVER_CUT_AT = "JOUAGSTVCHI"
 
 
 async def products_by_mass(
@@ -44,7 +44,7 @@ def digestion_asked(asked: SequenceToDigest, settings: Settings) -> Digestion:
         name: value for name, value in asdict(asked).items() if value is not None and name != "sequence"
     }
     try:
-        return Digestion(**asdict(settings.digestion) | stated | {"decoys": False})
+        return Digestion(**asdict(replace(settings.digestion, decoys=False)) | stated)
     except ValueError as error:
         raise QueryError("min_length" if "min_length" in stated else "max_length", str(error)) from None
 
@@ -53,25 +53,14 @@ async def digest(
     asked: SequenceToDigest, settings: Settings, *, keep_unknown: bool = False
 ) -> list[DigestProduct]:
     """By mass. With `keep_unknown`, peptides with X stay, and X weighs nothing."""
-    sequence, stand_in = asked.sequence.upper(), "X"
-    if not (sequence.isascii() and sequence.isalpha()):
+    if not (asked.sequence.isascii() and asked.sequence.isalpha()):
         raise QueryError("sequence", "give the letters A to Z only")
+    sequence, stand_in = asked.sequence.upper(), "X"
     settings = replace(settings, digestion=digestion_asked(asked, settings))
     if keep_unknown and "X" in sequence:
-        # The kernel drops peptides with X, so a letter that the sequence lacks goes through it in X's place.
-        stand_in = next(
-            (
-                letter
-                for letter in _NEVER_CUT_AT
-                if letter not in sequence.replace("B", "N").replace("Z", "Q")
-            ),
-            "X",
-        )
-        if stand_in == "X":
-            raise QueryError("sequence", "it has X, J, O and U together; write L for J")
-        settings = replace(
-            settings, masses=replace(settings.masses, residues=settings.masses.residues | {stand_in: 0})
-        )
+        stand_in = _stand_in_for_x(sequence)
+        weightless = replace(settings.masses, residues=settings.masses.residues | {stand_in: 0})
+        settings = replace(settings, masses=weightless)
     products = []
     async for found in products_by_mass(sequence.replace("X", stand_in), settings, most=MAX_DIGEST_PRODUCTS):
         missed = missed_cleavages(pack_texts(peptide for _, peptide in found), settings.digestion.protease)
@@ -80,6 +69,14 @@ async def digest(
             for (mass, peptide), sites in zip(found, missed.tolist(), strict=True)
         ]
     return products
+
+
+def _stand_in_for_x(sequence: str) -> str:
+    """The kernel drops peptides with X, so a letter that the sequence lacks goes through it in X's place."""
+    for letter in _NEVER_CUT_AT:
+        if letter not in sequence:
+            return letter
+    raise QueryError("sequence", "it has X, J, O and U together; write L for J")
 
 
 def _products(digest: Digest, bins: Array) -> list[tuple[int, str]]:

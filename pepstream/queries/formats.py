@@ -1,5 +1,6 @@
 """Results as text, piece by piece: JSON, tables, plain lists and FASTA."""
 
+import csv
 import io
 from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import msgspec
 from msgspec.structs import astuple
 
+from pepstream.files.cells import safe_cell
 from pepstream.files.streams import printable
-from pepstream.files.tables import row_writer
 from pepstream.storage.database import Snapshot
 from schemas.replies import Hit, PointInTime
 from schemas.requests import Format
@@ -37,9 +38,7 @@ def cell(value: Any) -> str:
 def table_rows(rows: Iterable[Iterable[Any]], separator: str = "\t") -> bytes:
     """Safe to open in a spreadsheet."""
     text = io.StringIO()
-    write = row_writer(text, separator)
-    for row in rows:
-        write(map(cell, row))
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(map(_inert, row) for row in rows)
     return text.getvalue().encode()
 
 
@@ -63,6 +62,12 @@ async def hits_as(form: Format, pieces: AsyncIterable[list[Hit]], snapshot: Snap
         yield head + text
         head = b""
     yield head + tail
+
+
+def _inert(value: Any) -> str:
+    """A lone plus is no formula, and MaxQuant marks decoys and contaminants with it."""
+    text = cell(value).replace("\r", "\n")  # csv may leave a carriage return unquoted
+    return text if text == "+" else safe_cell(text)
 
 
 async def _lines(form: Format, pieces: AsyncIterable[list[Hit]]) -> AsyncIterator[bytes]:

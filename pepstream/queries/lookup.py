@@ -20,7 +20,7 @@ from pepstream.storage import peptide_reads, taxonomy
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import MIN_LENGTH, SubstringIndex, View
 from schemas.limits import MAX_QUERY_LENGTH
-from schemas.replies import Origin, Peptide, PeptideLca
+from schemas.replies import Peptide, PeptideLca
 from schemas.requests import Matching
 from schemas.settings import MassTable
 
@@ -192,7 +192,7 @@ async def _stored_flags(snapshot: Snapshot, matches: _Matches) -> tuple[Array, p
     return matches.keys[starts], peptide_reads.SetFlags(joined, *either)
 
 
-async def _stored_origins(snapshot: Snapshot, matches: _Matches) -> list[tuple[int, Origin | None]]:
+async def _stored_origins(snapshot: Snapshot, matches: _Matches) -> list[tuple[int, origins.Origin | None]]:
     sets: defaultdict[int, set[int]] = defaultdict(set)
     for key, set_id in zip(matches.keys.tolist(), matches.set_ids.tolist(), strict=True):
         sets[key].add(set_id)

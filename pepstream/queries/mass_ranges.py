@@ -10,12 +10,12 @@ from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.queries import taxa
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.queries.origins import origins_of_rows, peptide_from
+from pepstream.queries.origins import Origin, origins_of_rows, peptide_from
 from pepstream.queries.paging import KeyNumber, KeyText, Page, cursor_at, key_in, page_of
 from pepstream.storage import peptide_reads
 from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
-from schemas.replies import Origin, Peptide
+from schemas.replies import Peptide
 from schemas.requests import Filters, MassWindow
 
 _ROWS_SEEN_FOR_A_PAGE = 100_000

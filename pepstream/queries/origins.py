@@ -5,7 +5,6 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
-from msgspec.structs import astuple
 
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
@@ -14,15 +13,18 @@ from pepstream.queries.remembered import Remembered
 from pepstream.storage import peptide_reads, protein_reads, proteins, taxon_reads, taxonomy
 from pepstream.storage.database import Snapshot
 from schemas.protein import DECOY_PREFIX
-from schemas.replies import Origin, Peptide
+from schemas.replies import Peptide
 from schemas.taxonomy import NO_RANK
+
+Origin = tuple[bool, int, str, str, bool, bool, bool, list[int], list[int], list[str], list[str]]
+"""All that its proteins say about a peptide: the fields of `Peptide` from `is_decoy` on."""
 
 _accessions = Remembered(protein_reads.accessions, lambda snapshot: snapshot.revision_token)
 _taxa = Remembered(taxon_reads.by_ids, lambda snapshot: snapshot.taxonomy_token)
 
 
 def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin: Origin) -> Peptide:
-    return Peptide(sequence, None if mass is None else mass / DALTON, missed_cleavages, *astuple(origin))
+    return Peptide(sequence, None if mass is None else mass / DALTON, missed_cleavages, *origin)
 
 
 async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, Origin]:
@@ -70,7 +72,7 @@ async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]
     known = await _accessions.including(snapshot, set(chain.from_iterable([row[-1] for row in rows])))
     taxa = await _taxa.including(snapshot, {row[1] for row in rows})
     origins: list[Origin | None] = []
-    for set_id, lca, swiss_prot, trembl, is_updated, taxon_ids, unique_ids, proteomes, members in rows:
+    for set_id, lca, swiss_prot, trembl, fresh, taxon_ids, unique, proteomes, members in rows:
         if set_id > 0:
             names = [known[id_][0] for id_ in members if id_ in known]
         else:
@@ -79,19 +81,7 @@ async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]
         names.sort()
         name, rank = (taxon.name, taxon.rank) if (taxon := taxa.get(lca)) else ("", NO_RANK)
         origins.append(
-            Origin(
-                set_id < 0,
-                lca,
-                name,
-                rank,
-                swiss_prot,
-                trembl,
-                is_updated,
-                taxon_ids,
-                unique_ids,
-                proteomes,
-                names,
-            )
+            (set_id < 0, lca, name, rank, swiss_prot, trembl, fresh, taxon_ids, unique, proteomes, names)
             if names
             else None
         )

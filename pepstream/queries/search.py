@@ -4,10 +4,9 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations as pairs_of
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import astuple
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON, PROTON
@@ -199,7 +198,7 @@ async def _hits(
     numbers: Array,
 ) -> AsyncIterator[list[Hit]]:
     set_ids = rows.set_ids.tolist()
-    origins = {id_: astuple(origin) for id_, origin in (await sieve.passing(set(set_ids))).items()}
+    origins = await sieve.passing(set(set_ids))
     spellers = {
         each: Speller(combinations.shifts, combinations.counts[each].tolist())
         for each in set(numbers.tolist())
@@ -216,10 +215,11 @@ async def _hits(
     for sequence, set_id, mass, missed, modified_mass, error, number in zip(
         rows.sequences.texts(), set_ids, *(column.tolist() for column in columns), strict=True
     ):
-        if set_id in origins:
+        if origin := origins.get(set_id):
             placements, spelled = spellers[number].spell(sequence, most_placements)
-            fields: tuple[Any, ...] = (*origins[set_id], precursor, modified_mass, error, placements, spelled)
-            hits.append(Hit(sequence, mass, missed, *fields))
+            hits.append(
+                Hit(sequence, mass, missed, *origin, precursor, modified_mass, error, placements, spelled)
+            )
             if (strings := strings + len(spelled)) >= _STRINGS_AT_ONCE:
                 yield hits
                 await asyncio.sleep(0)

@@ -70,12 +70,12 @@ def test_search_takes_modifications_from_options_and_a_table(pepstream, tmp_path
 
 
 def test_annotate_keeps_every_row_and_adds_proteins_and_lca(pepstream):
-    text = "note;Modified sequence\n=1+1;_WWJJWWK_\nb;_QCM(Oxidation (M))SMK_\nc;YYYYYK\nd;\ne;P12345\n"
+    text = "note;Modified sequence\n=1+1;_WWJJWWK_\n+;_QCM(Oxidation (M))SMK_\nc;YYYYYK\nd;\ne;P12345\n"
     done = pepstream("annotate", "-", "--equate-il", input=text, status=3)
     columns = ("note", "pepstream_match", "pepstream_proteins", "pepstream_taxon_lca")
     assert [tuple(map(row.get, columns)) for row in table(done.stdout, ";")] == [
         ("'=1+1", "digest", "P00001,P00003", "1"),
-        ("b", "digest", "P00001", "200"),
+        ("+", "digest", "P00001", "200"),
         ("c", "none", "", ""),
         ("d", "", "", ""),
         ("e", "", "", ""),
