@@ -47,24 +47,23 @@ class PeptInfo(Pept2Lca, kw_only=True):
     domains: bool = False
 
 
-class ProtInfo(Struct, kw_only=True):
-    input: list[str] = []
+class WithLineage(Struct, kw_only=True):
     extra: bool = False
     names: bool = False
+
+
+class ProtInfo(WithLineage, kw_only=True):
+    input: list[str] = []
     domains: bool = False
 
 
-class Taxa2Lca(Struct, kw_only=True):
+class Taxa2Lca(WithLineage, kw_only=True):
     input: list[int | str] = []
-    extra: bool = False
-    names: bool = False
     validate_taxa: bool = True
 
 
-class Taxonomy(Struct, kw_only=True):
+class Taxonomy(WithLineage, kw_only=True):
     input: list[int] = []
-    extra: bool = False
-    names: bool = False
     descendants: bool = False
     descendants_ranks: list[Rank] = field(default_factory=lambda: ["species"])
 

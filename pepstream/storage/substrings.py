@@ -12,7 +12,8 @@ from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
 
 SQL = load_sql("substrings")
-_PROTEINS_A_PAGE = 2000
+_PROTEINS_A_PAGE = 250
+"""So few rows are alive at a time that they do not set off the garbage collector, whose full pass is slow."""
 _FEW_PROTEINS = 20_000
 
 
@@ -53,5 +54,5 @@ async def changed_targets(connection: Connection, after: int) -> AsyncIterator[T
     """In pages that are small enough not to hold up the event loop."""
     cursor = await connection.cursor(SQL["targets"], after)
     while rows := await cursor.fetch(_PROTEINS_A_PAGE):
-        ids, taxa, sequences = zip(*rows, strict=True)
-        yield Targets(np.array(ids, np.int32), np.array(taxa, np.int32), pack_texts(sequences))
+        ids, taxa = (np.array([row[column] for row in rows], np.int32) for column in (0, 1))
+        yield Targets(ids, taxa, pack_texts(row[2] for row in rows))

@@ -93,7 +93,7 @@ class SubstringIndex:
                 if version := await self._version_for(snapshot, written):
                     yield View(snapshot, version)
                     return
-            await self._wait_for_files(deadline)  # without a connection, which other routes need
+            await self._wait_for_files(written, deadline)  # without a connection, which other routes need
 
     async def settle(self) -> int:
         """Returns once the files hold every change and no merge is due, with the number of segments."""
@@ -120,10 +120,10 @@ class SubstringIndex:
             self._unwritten = (written, version)
             return version
 
-    async def _wait_for_files(self, deadline: float | None) -> None:
+    async def _wait_for_files(self, too_old: Version, deadline: float | None) -> None:
         """All waiting readers share one task, which goes on if they give up."""
         if self._catching_up is None or self._catching_up.done():
-            self._catching_up = asyncio.create_task(self._catch_up())
+            self._catching_up = asyncio.create_task(self._catch_up(too_old))
             self._catching_up.add_done_callback(lambda task: task.cancelled() or task.exception())
         task = self._catching_up
         await asyncio.wait([task], timeout=None if deadline is None else max(deadline - time.monotonic(), 0))
@@ -133,12 +133,11 @@ class SubstringIndex:
             )
         task.result()
 
-    async def _catch_up(self) -> None:
-        before = self._keeper.written()
+    async def _catch_up(self, too_old: Version) -> None:
         async with self._keeping:
             try:
                 await self._keeper.look()
-                if self._keeper.written().token == before.token:  # or what was written meanwhile may do
+                if self._keeper.written().token == too_old.token:  # or what was written meanwhile may do
                     await self._keeper.catch_up()
             except OSError as error:
                 if is_connection_failure(error):
@@ -153,7 +152,10 @@ class SubstringIndex:
         while True:
             try:
                 async with self._keeping:
-                    await self._keeper.tend()
+                    is_merge_due = await self._keeper.tend()
+                if is_merge_due:
+                    async with self._keeping:  # taken anew, so that waiting readers come first
+                        await self._keeper.merge()
                 pause = _TEND_SECONDS
             except Exception as error:
                 if not is_connection_failure(error):

@@ -48,8 +48,8 @@ class Keeper:
                 return True
         return False
 
-    async def tend(self) -> None:
-        """Does one piece of what is due. A large load is left to finish, so that it is sorted only once."""
+    async def tend(self) -> bool:
+        """Catches up, and says whether to merge now. A large load is left to finish, so that it is sorted once."""
         is_sound = await self.look()
         async with self._database.snapshot() as snapshot:
             connection, token = snapshot.connection, snapshot.revision_token
@@ -59,7 +59,7 @@ class Keeper:
             if is_current:
                 self._caught_up_at = time.monotonic()
                 if not merge:
-                    return
+                    return False
             is_loading = is_moving or await revisions.is_publishing(connection)
             base = await updating.starting_point(self._written, snapshot)
             is_small = await substrings.has_few_changes(
@@ -70,8 +70,7 @@ class Keeper:
             await self.catch_up()
         merge = self._next_merge(self._written)
         is_cheap = sum(self._written.parts[at].size.alive for at in merge) <= self._policy.unwritten_residues
-        if merge and (is_cheap or not is_loading or len(merge) > _MOST_SEGMENTS_IN_A_DEFERRED_MERGE):
-            await self.merge()
+        return bool(merge) and (is_cheap or not is_loading or len(merge) > _MOST_SEGMENTS_IN_A_DEFERRED_MERGE)
 
     async def catch_up(self) -> None:
         folder = await self._find_folder()
