@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
-from pepstream.eventlog.log import Batch, BatchLimit, EventLog
+from pepstream.eventlog.log import Batch, BatchLimit, EventLog, partition_of
 from pepstream.storage import positions
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -40,7 +40,7 @@ class _Decoded(NamedTuple, Generic[_E]):
 
 async def take_in(agent: LogAgent[_E], database: Database, log: EventLog, build: Build, batch: Batch) -> None:
     """Safe to repeat at any point: see `positions.advance`. Dead letters are keyed by where they came from."""
-    events, dead = await asyncio.to_thread(_decode, agent.decode, batch)
+    events, dead = await asyncio.to_thread(_decode, agent.decode, batch, log.partitions[batch.topic])
     await log.append(
         "dead-letters", [(f"{d.topic}/{d.partition}/{d.offset}".encode(), encode(d)) for d in dead]
     )
@@ -55,11 +55,18 @@ async def take_in(agent: LogAgent[_E], database: Database, log: EventLog, build:
             await agent.apply(connection, build, [each[3] for each in fresh], min(each[2] for each in fresh))
 
 
-def _decode(decode: Callable[[bytes | None, bytes | None], _E], batch: Batch) -> _Decoded[_E]:
+def _decode(
+    decode: Callable[[bytes | None, bytes | None], _E], batch: Batch, partitions: int
+) -> _Decoded[_E]:
     decoded: _Decoded[_E] = _Decoded([], [])
     for partition, offset, published_at, key, value in batch.records:
         try:
-            decoded.events.append((partition, offset, published_at, decode(key, value)))
+            event = decode(key, value)
+            if partitions > 1 and partition != (right := partition_of(key or b"", partitions)):
+                raise UndecodableEventError(
+                    f"it belongs in partition {right}, where its key's events are in order"
+                )
+            decoded.events.append((partition, offset, published_at, event))
         except UndecodableEventError as error:
             decoded.dead.append(
                 DeadLetter(

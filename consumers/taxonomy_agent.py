@@ -22,7 +22,7 @@ from schemas.events import (
     UserTaxonPut,
     decode_taxonomy_event,
 )
-from schemas.taxonomy import TaxonRows, UserTaxon
+from schemas.taxonomy import MAX_TAXON_ID, TaxonRows, UserTaxon
 
 _BLOCKS_A_WRITE = 16
 _Row = TypeVar("_Row")
@@ -52,8 +52,9 @@ class TaxonomyAgent:
 
     def decode(self, key: bytes | None, value: bytes | None) -> _Event:
         if value is None:  # an old dump's blocks need no removing: the dump that replaced it did that
-            user_made = re.fullmatch(rb"user/(-\d{1,9})", key or b"")
-            return _UserTaxonChange(int(user_made[1]), None) if user_made else None
+            user_made = re.fullmatch(rb"user/(-\d{1,10})", key or b"")
+            id_ = int(user_made[1]) if user_made else 0
+            return _UserTaxonChange(id_, None) if -MAX_TAXON_ID <= id_ < 0 else None
         event = decode_taxonomy_event(value)
         if isinstance(event, TaxonomyBlock):
             return _PackedBlock(event.dump, event.rows.block, taxonomy.pack_block(event.rows))

@@ -2,12 +2,10 @@
 
 import asyncio
 import logging
-import os
-import uuid
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -23,7 +21,7 @@ from pepstream.eventlog.opening import check_log, open_log, stated_settings
 from pepstream.storage import builds, positions, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.database import BuildGoneError, Database
-from pepstream.storage.retry import retrying
+from pepstream.storage.retry import retrying, run_together
 from pepstream.storage.workers import News
 
 logger = logging.getLogger(__name__)
@@ -31,6 +29,7 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class WorkerOptions:
+    name: str = field(default_factory=workers.new_name)
     writers: int = 2
     """Transactions that write peptides at the same time."""
     session_timeout: float = 30.0
@@ -41,7 +40,7 @@ async def run_worker(
     url: str, kafka: KafkaOptions | None, options: WorkerOptions, build: Build | None = None
 ) -> None:
     """Until cancelled, or until an error that no retry mends. It follows the active build unless given one."""
-    name = f"pepstream-worker-{os.getpid()}-{uuid.uuid4().hex[:12]}"
+    name = options.name
 
     async def run() -> None:
         async with (
@@ -73,6 +72,7 @@ class _Worker:
         log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent()]
         peptides, metadata = PeptideAgent(self._database, self._log), MetadataAgent(self._database)
         writers = self._options.writers
+        await self._build()
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
         async with running_agents(concurrency | {"peptides": writers, "metadata": 1}) as submit:
             loops: list[Work] = [
@@ -84,17 +84,12 @@ class _Worker:
                 ),
                 partial(self._prompt, submit, "metadata", metadata.catch_up, self._listen("metadata")),
             ]
-            try:
-                async with asyncio.TaskGroup() as tasks:
-                    for loop in loops:
-                        tasks.create_task(retrying(loop, "Following the log"))
-            except ExceptionGroup as failures:
-                raise failures.exceptions[0] from None
+            await run_together(*(retrying(loop, "Following the log") for loop in loops))
 
     async def _build(self) -> Build:
         build = self._given_build or await self._database.active_build()
         if build.log_id != self._checked_log_id:  # a forced rebuild can move the database to another log
-            check_log(build, self._log, await stated_settings(self._log))
+            check_log(build, self._log, await stated_settings(self._log, build))
             self._checked_log_id = build.log_id
         return build
 

@@ -14,6 +14,7 @@ from pepstream.storage.builds import Build
 from pepstream.storage.database import Database
 from pepstream.storage.positions import Offsets
 from pepstream.storage.progress import Progress
+from pepstream.storage.retry import run_together
 from pepstream.storage.slices import SLICES
 from pepstream_cli.options import Site
 from pepstream_cli.running import reuse_memory
@@ -26,6 +27,7 @@ class Agents:
     def __init__(
         self, site: Site, database: Database, log: EventLog, writers: int, build: Build | None
     ) -> None:
+        self.name = workers.new_name()
         self._site = site
         self._database = database
         self._log = log
@@ -49,7 +51,9 @@ class Agents:
 
         if self._worker is None:
             reuse_memory()
-            options = WorkerOptions(writers=self._writers, session_timeout=self._site.session_timeout)
+            options = WorkerOptions(
+                name=self.name, writers=self._writers, session_timeout=self._site.session_timeout
+            )
             work = run_worker(self._database.url, kafka_options(self._site), options, self._build)
             self._worker = asyncio.create_task(work)
 
@@ -67,21 +71,13 @@ class Agents:
 
     async def beside(self, *services: Awaitable[object]) -> None:
         """Runs the services until one of them, or the agents, fail."""
-        tasks = [asyncio.ensure_future(service) for service in services]
-        try:
-            watched = [*tasks, self._worker] if self._worker else tasks
-            for ended in (await asyncio.wait(watched, return_when=asyncio.FIRST_COMPLETED))[0]:
-                ended.result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+        await run_together(*services, *([self._worker] if self._worker else []))
 
     async def catch_up(self) -> None:
         """Until the tables of proteins and taxa reflect the log's end."""
         await self.wait(peptides=False)
 
-    async def wait(self, *, peptides: bool = True, ends: Offsets | None = None) -> None:
+    async def wait(self, *, peptides: bool = True) -> None:
         """Until all that has been published can be queried."""
         shape = "Applying {percentage:3.0f}%|{bar}| {elapsed}"
         with tqdm(total=1.0, bar_format=shape, delay=2, leave=False, disable=not sys.stderr.isatty()) as bar:
@@ -99,7 +95,6 @@ class Agents:
                         self._database,
                         self._log,
                         watch,
-                        ends=ends,
                         build=self._build,
                         peptides=peptides,
                         tidy=tidy,

@@ -74,8 +74,8 @@ class Follower:
 
     async def _look_at(self, http: Downloader, feed: Feed) -> int:
         report = await follow_once(self._outlet, http, feed, self._downloads, self._options)
-        await self._outlet.log.compact()
         await self._agents.wait()
+        await self._outlet.log.compact()
         if report is None:
             logger.info("%s: nothing new", feed.source)
             return 0

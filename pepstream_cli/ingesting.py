@@ -1,14 +1,11 @@
 """Publishes files for a command, and tells the user what became of them."""
 
-import sys
 from collections.abc import Sequence
-
-import click
 
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
 from pepstream_cli.agents import Agents
 from pepstream_cli.options import EXIT_REJECTED
-from pepstream_cli.terminal import plain
+from pepstream_cli.terminal import say
 from schemas.errors import InputError
 from streamer.outlet import Outlet
 from streamer.publishing import PublishOptions, publish_file
@@ -34,20 +31,20 @@ async def ingest(
         if wait:  # the files before the broken one are published, and their summaries have been printed
             await agents.wait()
         raise
-    if not outlet.dry_run:
-        await retrying(outlet.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
     if wait:
         await agents.wait()
+    if not outlet.dry_run:
+        await retrying(outlet.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
     return EXIT_REJECTED if any(file.rejected for file in files) else 0
 
 
 def print_file(report: FileReport) -> None:
     for each in report.first_rejections:
-        print(plain(f"{each.file}, line {each.line}: {each.cause}"), file=sys.stderr)
+        say(f"{each.file}, line {each.line}: {each.cause}", is_remark=True)
     if (more := report.rejected - len(report.first_rejections)) > 0:
-        print(
+        say(
             f"... and {more:,} more; `pepstream status --rejected {report.rejected}` lists them",
-            file=sys.stderr,
+            is_remark=True,
         )
     parts = [f"{report.read:,} {report.unit}"]
     if report.rejected:
@@ -58,7 +55,7 @@ def print_file(report: FileReport) -> None:
         parts.append("the same as before")
     if report.without_taxon:
         parts.append(f"{report.without_taxon:,} without a taxon (see --taxon and --taxon-from-name)")
-    click.echo(plain(f"{report.name}: {', '.join(parts)}"))
+    say(f"{report.name}: {', '.join(parts)}")
 
 
 def print_release(report: ReleaseReport, dry_run: bool = False) -> None:
@@ -66,12 +63,12 @@ def print_release(report: ReleaseReport, dry_run: bool = False) -> None:
         print_file(file)
     counts = f"{report.added:,} added, {report.changed:,} changed, {report.deleted:,} deleted"
     note = " (dry run: nothing was changed)" if dry_run else ""
-    click.echo(plain(f"{report.source} {report.label}: {counts}, {report.unchanged:,} unchanged{note}"))
+    say(f"{report.source} {report.label}: {counts}, {report.unchanged:,} unchanged{note}")
     if report.withheld:
-        print(
+        say(
             f"{report.withheld:,} entries that the release lacks were kept, because a rejected entry has no "
             "accession and may be one of them; mend it, or add --force",
-            file=sys.stderr,
+            is_remark=True,
         )
     if report.needs_force:
-        print("That is over a fifth of the source, so the release needs --force", file=sys.stderr)
+        say("That is over a fifth of the source, so the release needs --force", is_remark=True)

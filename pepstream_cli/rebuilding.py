@@ -1,13 +1,21 @@
 """A rebuild: fill a second build from the log, and switch to it once it lacks nothing that the first has."""
 
 import asyncio
+import itertools
 import logging
 from dataclasses import replace
 
-import click
+import asyncpg
 
 from pepstream.eventlog.log import EventLog
-from pepstream.eventlog.opening import check_log, open_log, state_settings, stated_settings, with_choices
+from pepstream.eventlog.opening import (
+    UnreadableSettingsError,
+    check_log,
+    open_log,
+    state_settings,
+    stated_settings,
+    with_choices,
+)
 from pepstream.storage import builds, locks, positions, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -17,7 +25,10 @@ from pepstream.storage.status import read_status
 from pepstream_cli.agents import Agents
 from pepstream_cli.options import Site
 from pepstream_cli.site import database_url, kafka_options
+from pepstream_cli.terminal import say
 from schemas.errors import PepstreamError
+
+_SECONDS_FOR_THE_VIEWS = 0.5
 
 logger = logging.getLogger(__name__)
 
@@ -36,11 +47,10 @@ async def rebuild(site: Site, *, force: bool = False, writers: int = 2) -> None:
         async with Agents.on_call(site, database, log, writers, new) as agents:
             agents.start()
             await agents.wait()
-            await agents.wait()  # for what arrived during the first, so that the pause at the switch is short
             await _switch(session, log, agents, new)
         async with database.snapshot() as snapshot:
             counts = (await read_status(snapshot)).counts
-        click.echo(f"Rebuilt: {counts.proteins:,} proteins, {counts.peptides:,} peptides")
+        say(f"Rebuilt: {counts.proteins:,} proteins, {counts.peptides:,} peptides")
         dropping = asyncio.create_task(builds.drop_inactive(session))
         if not (await asyncio.wait([dropping], timeout=5))[0]:
             logger.info(
@@ -52,12 +62,16 @@ async def rebuild(site: Site, *, force: bool = False, writers: int = 2) -> None:
 async def _prepare(session: Connection, log: EventLog, site: Site, force: bool) -> Build:
     async with session.transaction():
         await locks.take(session, Lock.SETUP)
-        old, stated = await builds.active(session), await stated_settings(log)
+        old = await builds.active(session)
+        try:
+            stated = await stated_settings(log, old)
+        except UnreadableSettingsError:
+            if not force:
+                raise
+            stated = None
         if not force:
             check_log(old, log, stated)
-        settings = with_choices(
-            stated.settings if stated and not old.log_id else old.settings, site.digestion
-        )
+        settings = with_choices(stated.settings if stated else old.settings, site.digestion)
         stated = stated or await state_settings(log, None, settings)
         new = replace(await builds.create(session, settings), log_kind=log.kind, log_id=stated.log_id)
         await builds.bind(session, new, log.partitions)
@@ -66,11 +80,20 @@ async def _prepare(session: Connection, log: EventLog, site: Site, force: bool) 
 
 async def _switch(session: Connection, log: EventLog, agents: Agents, new: Build) -> None:
     """Holds the old build still until the new one has passed it, so that no answer goes back in time."""
-    async with session.transaction():
-        await builds.enter(session, (await builds.active(session)).id)
-        await positions.freeze(session)
-        await agents.wait()
-        await builds.activate(session, new)
-        await state_settings(log, new.log_id, new.settings)
-        for topic in log.partitions:
-            await workers.announce(session, topic)
+    for attempt in itertools.count():
+        await agents.wait()  # for what arrived meanwhile, so that the pause is short
+        try:
+            async with session.transaction():
+                await workers.share_fate(session, agents.name)
+                await builds.enter(session, (await builds.active(session)).id)
+                await positions.freeze(session)
+                await agents.wait()
+                await builds.activate(session, new, patience=_SECONDS_FOR_THE_VIEWS)
+                await state_settings(log, new.log_id, new.settings)
+                for topic in log.partitions:
+                    await workers.announce(session, topic)
+            return
+        except asyncpg.LockNotAvailableError:
+            if not attempt:
+                logger.info("Waiting to switch: a transaction is using the SQL views")
+            await asyncio.sleep(2 * _SECONDS_FOR_THE_VIEWS)

@@ -6,6 +6,7 @@ import errno
 import gc
 import logging
 import os
+import select
 import signal
 import sys
 from collections.abc import Coroutine
@@ -63,7 +64,9 @@ def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -
     except asyncio.CancelledError:
         status = 0 if is_service else _fail("interrupted")
     except Exception as error:
-        if isinstance(error, BrokenPipeError):  # the reader has had enough, as `head` does
+        if (
+            isinstance(error, BrokenPipeError) and _output_is_closed()
+        ):  # the reader has had enough, as `head` does
             status = 0
         elif message := explain(error):
             status = _fail(message)
@@ -97,6 +100,12 @@ def explain(error: BaseException) -> str | None:
             else f"{error.strerror or error}{advice}"
         )
     return None
+
+
+def _output_is_closed() -> bool:
+    watch = select.poll()
+    watch.register(sys.stdout, 0)  # errors are reported unasked
+    return bool(watch.poll(0))
 
 
 def _fail(message: str) -> int:

@@ -1,6 +1,7 @@
 """Runs the API in processes of its own, so that no work of the agents can delay an answer."""
 
 import asyncio
+import gc
 import multiprocessing
 import os
 import signal
@@ -100,12 +101,13 @@ def _serve(listener: socket.socket, url: str, index: Path | None, parent: Connec
     from pepstream_cli.running import run
 
     async def serve() -> None:
-        async with Database.open(url, name="pepstream-api", connections=16) as database:
+        async with Database.open(url, name="pepstream-api", connections=20) as database:
             app = create_app(database, ApiOptions(index_folder=index))
             runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
             await runner.setup()
             try:
                 await web.SockSite(runner, listener, backlog=1024).start()
+                gc.freeze()  # or each full collection scans all that was imported, while requests wait
                 parent.send("ready")
                 await _readable(parent)
             finally:

@@ -1,6 +1,18 @@
 """Text on its way to a terminal."""
 
+import os
+import sys
+
 
 def plain(text: str) -> str:
     """With control characters spelled out, so that a file's content cannot steer the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def say(line: str, *, is_remark: bool = False) -> None:
+    """For commands whose work must go on, and whose status must count, even if nobody reads on."""
+    stream = sys.stderr if is_remark else sys.stdout
+    try:
+        print(plain(line), file=stream, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -25,6 +25,7 @@ SOURCE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 SETTINGS_KEY = b"settings"
 
 Token = Annotated[str, Meta(pattern=r"^[0-9a-f]{32}\Z")]
+Time = Annotated[datetime.datetime, Meta(tz=True)]
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 
 
@@ -60,7 +61,7 @@ class TaxonomyEnd(Event, frozen=True, tag="taxonomy-end"):
     dump: Token
     blocks: list[int]
     label: str
-    published_at: datetime.datetime
+    published_at: Time
 
 
 class UserTaxonPut(Event, frozen=True, tag="user-taxon"):
@@ -78,9 +79,9 @@ class ReleasePut(Event, frozen=True, tag="release"):
     """A source has reached this release once each partition of the protein topic is applied up to `ends`."""
 
     id: Token
-    source: str
+    source: Annotated[str, Meta(pattern=rf"^{SOURCE_NAME.pattern}\Z")]
     label: str
-    published_at: datetime.datetime
+    published_at: Time
     ends: list[Count]
     added: Count
     changed: Count
@@ -204,4 +205,9 @@ def _decode(decoder: "msgspec.json.Decoder[_T]", value: Any) -> _T:
             f"it has version {decoded.version} and this Pepstream reads version {EVENT_VERSION}; "
             "upgrade, then run `pepstream rebuild`"
         )
+    if (
+        isinstance(decoded, TaxonomyEnd | ReleasePut)
+        and not 1970 <= decoded.published_at.year < datetime.MAXYEAR
+    ):
+        raise UndecodableEventError("its published_at is not a real time")
     return decoded

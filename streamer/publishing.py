@@ -10,7 +10,7 @@ from pepstream.storage import locks, proteins
 from pepstream.storage.ledger import Ledger
 from pepstream.storage.locks import Lock
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
-from schemas.events import DEFAULT_SOURCE
+from schemas.events import DEFAULT_SOURCE, DELETION, protein_key
 from streamer.entry_batches import EntryBatch, EntryReader
 from streamer.inputs import DeletionInput, ProteinInput, ReadOptions, TaxdumpInput, UserTaxaInput
 from streamer.outlet import Outlet, entered, in_batches
@@ -68,8 +68,7 @@ async def _withdraw(outlet: Outlet, accessions: Sequence[str], source: str | Non
         copies = await proteins.sources_holding(snapshot.connection, accessions)
     copies = [copy for copy in copies if source in (None, copy[0])]
     # Shadowed copies first, or one of them would count for a moment.
-    for holder in dict.fromkeys(holder for holder, _ in reversed(copies)):
-        await outlet.delete(holder, [accession for each, accession in copies if each == holder])
+    await outlet.append("proteins", [(protein_key(*copy), DELETION) for copy in reversed(copies)])
     return {accession for _, accession in copies}
 
 

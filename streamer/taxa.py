@@ -37,7 +37,7 @@ async def publish_taxdump(outlet: Outlet, taxdump: TaxdumpInput, label: str | No
     marker = taxonomy_key(dump, "end")
     async with outlet.locked(TAXONOMY_SOURCE):
         held = [key for key in await outlet.log.live_keys("taxonomy") if key.startswith(b"dump/")]
-        report.was_current = held[-1:] == [marker]
+        report.was_current = [key for key in held if key.endswith(b"/end")][-1:] == [marker]
         for start in range(0, 0 if report.was_current else len(numbers), _BLOCKS_AN_APPEND):
             messages: list[Message] = [
                 (taxonomy_key(dump, number), encode_taxonomy_block(dump, blocks.pop(number)))

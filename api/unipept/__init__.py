@@ -5,7 +5,7 @@ import re
 
 from aiohttp import web
 
-from api.unipept.handlers import HANDLERS, LINEAGES
+from api.unipept.handlers import HANDLERS, LINEAGES, TURNS
 from api.unipept.parameters import RefusalError
 from pepstream.queries.unipept.lineages import Lineages
 from pepstream.queries.unipept.replies import TooLargeError
@@ -13,6 +13,7 @@ from pepstream.storage.connection import is_connection_failure
 from pepstream.substrings import IndexUnavailableError
 
 _LONGEST_SECONDS = 150
+_AT_ONCE = 5  # like the lanes of the other routes, this leaves connections for single look-ups
 _RETRY_AFTER = {"Retry-After": "2"}
 _ANY_ORIGIN = {"Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "ETag, Retry-After"}
 _PREFLIGHT = {
@@ -24,6 +25,7 @@ _PREFLIGHT = {
 
 def setup(app: web.Application) -> None:
     app[LINEAGES] = Lineages()
+    app[TURNS] = asyncio.Semaphore(_AT_ONCE)
     app.router.add_route("*", "/{unipept:/*(?:api/+v[12]|mpa|private_api)/.*}", _handle)
 
 

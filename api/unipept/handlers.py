@@ -22,6 +22,7 @@ from pepstream.substrings import View
 from schemas import unipept
 
 LINEAGES = web.AppKey("unipept_lineages", Lineages)
+TURNS = web.AppKey("unipept_turns", asyncio.Semaphore)
 MAX_REPLY_BYTES = 256 * 2**20
 
 _Handler = Callable[[web.Request], Awaitable[web.Response]]
@@ -34,7 +35,7 @@ def _searching(kind: type[_T], query: Callable[[View, Lineages, _T], Pages], key
         asked = await read_parameters(request, kind)
         if SUBSTRING_INDEX not in request.app:
             raise RefusalError(501, SWITCHED_OFF)
-        async with request.app[SUBSTRING_INDEX].view() as view:
+        async with request.app[TURNS], request.app[SUBSTRING_INDEX].view() as view:
             rows = await _array(query(view, request.app[LINEAGES], asked))
         return _json(_encoder.encode({key: msgspec.Raw(rows)}) if key else rows)
 
@@ -44,7 +45,7 @@ def _searching(kind: type[_T], query: Callable[[View, Lineages, _T], Pages], key
 def _listing(kind: type[_T], query: Callable[[Snapshot, Lineages, _T], Pages]) -> _Handler:
     async def handle(request: web.Request) -> web.Response:
         asked = await read_parameters(request, kind)
-        async with request.app[DATABASE].snapshot() as snapshot:
+        async with request.app[TURNS], request.app[DATABASE].snapshot() as snapshot:
             return _json(await _array(query(snapshot, request.app[LINEAGES], asked)))
 
     return handle
@@ -52,7 +53,7 @@ def _listing(kind: type[_T], query: Callable[[Snapshot, Lineages, _T], Pages]) -
 
 async def _taxa2lca(request: web.Request) -> web.Response:
     asked = await read_parameters(request, unipept.Taxa2Lca)
-    async with request.app[DATABASE].snapshot() as snapshot:
+    async with request.app[TURNS], request.app[DATABASE].snapshot() as snapshot:
         return _json(_encoder.encode(await taxa.taxa2lca(snapshot, request.app[LINEAGES], asked)))
 
 
@@ -67,7 +68,7 @@ async def _taxa2tree_page(request: web.Request) -> web.Response:
 
 
 async def _metadata(request: web.Request) -> web.Response:
-    async with request.app[DATABASE].snapshot() as snapshot:
+    async with request.app[TURNS], request.app[DATABASE].snapshot() as snapshot:
         return _json(_encoder.encode(metadata(snapshot)))
 
 
@@ -82,7 +83,7 @@ async def _tree(request: web.Request) -> Row:
         raise RefusalError(
             400, "`link` is not offered, since nothing is uploaded anywhere; use taxa2tree.html"
         )
-    async with request.app[DATABASE].snapshot() as snapshot:
+    async with request.app[TURNS], request.app[DATABASE].snapshot() as snapshot:
         return await taxa.taxa2tree(snapshot, request.app[LINEAGES], counts)
 
 

@@ -13,7 +13,7 @@ from pepstream.eventlog.log import (
     idle,
     keys_with_values,
 )
-from pepstream.storage import locks, workers
+from pepstream.storage import locks, positions, workers
 from pepstream.storage.builds import LogKind
 from pepstream.storage.connection import allow_table_scans
 from pepstream.storage.database import Database
@@ -36,15 +36,9 @@ class EmbeddedLog:
         if not messages:
             return
         size = sum(len(key) + len(value or b"") for key, value in messages)
-        async with self._database.connection() as connection, connection.transaction():
-            first = await connection.fetchval(SQL["reserve"], topic, len(messages), size)
-            await connection.copy_records_to_table(
-                "event",
-                schema_name="pepstream_log",
-                columns=("topic", "offset", "key", "value"),
-                records=[(topic, offset, *message) for offset, message in enumerate(messages, first)],
-            )
-            await workers.announce(connection, topic)
+        keys, values = zip(*messages, strict=True)
+        async with self._database.connection() as connection:
+            await connection.execute(SQL["append"], topic, keys, values, size, workers.CHANNEL)
 
     async def ends(self) -> Offsets:
         async with self._database.connection() as connection:
@@ -66,12 +60,16 @@ class EmbeddedLog:
         yield _Subscription(self, self._database, topic, grew)
 
     async def compact(self) -> None:
+        async with self._database.snapshot() as snapshot:
+            applied = await positions.read(snapshot.connection)
         async with self._database.connection() as connection:
             for (topic,) in await connection.fetch(SQL["dirty_topics"]):
                 async with connection.transaction():
                     if await locks.try_take(connection, Lock.COMPACTION):
                         await allow_table_scans(connection)
-                        freed = await connection.fetchval(SQL["compact"], topic)
+                        freed = await connection.fetchval(
+                            SQL["compact"], topic, applied.get(topic, [2**62])[0]
+                        )
                         await connection.execute(SQL["note_compacted"], topic, freed)
 
 

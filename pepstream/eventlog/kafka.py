@@ -1,7 +1,6 @@
 """The log on Apache Kafka."""
 
 import asyncio
-import zlib
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -12,17 +11,20 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from pepstream.eventlog.kafka_client import REQUEST_TIMEOUT, client_options, plain_errors, stop, topic_name
 from pepstream.eventlog.kafka_subscription import open_subscription
 from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS, ensure_topics
-from pepstream.eventlog.log import BatchLimit, KafkaOptions, Message, Record, Subscription, keys_with_values
+from pepstream.eventlog.log import (
+    BatchLimit,
+    KafkaOptions,
+    Message,
+    Record,
+    Subscription,
+    keys_with_values,
+    partition_of,
+)
 from pepstream.storage.builds import LogKind
 from pepstream.storage.positions import Offsets
 from schemas.events import INPUT_TOPICS, Topic
 
 _PRODUCER_BATCH_BYTES = 2**19
-
-
-def partition_of(topic: Topic, key: bytes) -> int:
-    """Every source's copy of an accession goes to one partition, which puts the copies in one order."""
-    return zlib.crc32(key.partition(b"/")[2]) % PARTITIONS[topic]
 
 
 class KafkaLog:
@@ -49,7 +51,7 @@ class KafkaLog:
             return
         by_partition = defaultdict(list)
         for message in messages:
-            by_partition[partition_of(topic, message[0])].append(message)
+            by_partition[partition_of(message[0], PARTITIONS[topic])].append(message)
         name = topic_name(self._options, topic)
         async with self._client("producer") as producer:
             sent = []

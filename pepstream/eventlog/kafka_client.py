@@ -3,13 +3,14 @@
 import asyncio
 import ssl
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 from typing import Any
 
 from aiokafka import errors
 from aiokafka.helpers import create_ssl_context
 
 from pepstream.eventlog.log import KafkaOptions
+from pepstream.storage.retry import is_cancelled
 from schemas.errors import PepstreamError
 from schemas.events import Topic
 
@@ -58,6 +59,10 @@ def plain_errors(options: KafkaOptions) -> Iterator[None]:
     """A refusal is final; any other failure may pass."""
     try:
         yield
+    except asyncio.CancelledError as error:
+        if is_cancelled():
+            raise
+        raise ConnectionError("a Kafka client cancelled its own request") from error
     except _REFUSALS as error:
         raise PepstreamError(f"Kafka at {options.servers} refused: {error}") from error
     except (errors.KafkaError, TimeoutError) as error:
@@ -70,13 +75,16 @@ def plain_errors(options: KafkaOptions) -> Iterator[None]:
 
 
 async def stop(client: Any) -> None:
-    """Without a broker, a client would try for ever to flush or to leave its group."""
-    stopping = asyncio.ensure_future(client.close() if hasattr(client, "close") else client.stop())
-    await asyncio.wait([stopping], timeout=_STOP_TIMEOUT)
-    stopping.cancel()
-    with suppress(Exception, asyncio.CancelledError):
-        await stopping
-    await (getattr(client, "client", None) or client._client).close()
+    """Without a broker, a client would try for ever to flush or to leave its group.
+
+    Each step is a task, because aiokafka lets the cancellation of its own tasks escape to whoever stops it.
+    """
+    connections = getattr(client, "client", None) or client._client
+    for step in (client.close if hasattr(client, "close") else client.stop, connections.close):
+        stopping = asyncio.ensure_future(step())
+        stopping.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([stopping], timeout=_STOP_TIMEOUT)
+        stopping.cancel()
 
 
 @asynccontextmanager

@@ -15,6 +15,7 @@ from schemas.events import MAX_EVENT_BYTES, Topic
 
 PARTITIONS: Mapping[Topic, int] = {"proteins": 12, "taxonomy": 1, "catalog": 1, "dead-letters": 1}
 MAX_MESSAGE_BYTES = MAX_EVENT_BYTES + 2**20
+_COMPACTION_LAG_MS = 24 * 3600 * 1000  # whoever waits for an event must not have it compacted away unread
 _SEGMENT_BYTES = 2**27  # only closed segments are compacted
 
 
@@ -48,6 +49,7 @@ async def _create(admin: Any, partitions: Mapping[str, int]) -> None:
         "cleanup.policy": "compact",
         "max.message.bytes": str(MAX_MESSAGE_BYTES),
         "segment.bytes": str(_SEGMENT_BYTES),
+        "min.compaction.lag.ms": str(_COMPACTION_LAG_MS),
         "min.insync.replicas": str(replicas // 3 + 1),
     }
     topics = [NewTopic(name, count, replicas, topic_configs=settings) for name, count in partitions.items()]

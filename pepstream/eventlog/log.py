@@ -1,6 +1,7 @@
 """What both logs offer."""
 
 import asyncio
+import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
@@ -83,6 +84,11 @@ class EventLog(Protocol):
 
     async def compact(self) -> None:
         """Removes superseded events, unless the log does that by itself."""
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    """Every source's copy of an accession goes to one partition, which puts the copies in one order."""
+    return zlib.crc32(key.partition(b"/")[2]) % partitions
 
 
 async def idle(news: asyncio.Event) -> None:

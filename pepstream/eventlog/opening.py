@@ -1,17 +1,18 @@
 """Opening the log, and making sure that it is the one from which the tables were built."""
 
+import logging
 import uuid
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 import msgspec
 
 from pepstream.eventlog.embedded import EmbeddedLog
-from pepstream.eventlog.log import EventLog, KafkaOptions
-from pepstream.storage import builds, locks
+from pepstream.eventlog.log import EventLog, KafkaOptions, LogGapError
+from pepstream.storage import builds, locks, positions
 from pepstream.storage.builds import Build
-from pepstream.storage.database import Database
+from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.locks import Lock
 from schemas.errors import PepstreamError
 from schemas.events import SETTINGS_KEY, SettingsPut, UndecodableEventError, decode_catalog_event, encode
@@ -19,6 +20,12 @@ from schemas.settings import Digestion, Settings
 
 DigestionChoices = Mapping[str, Any]
 """The fields of `Digestion` that the user gave. The others stay as the database has them."""
+
+logger = logging.getLogger(__name__)
+
+
+class UnreadableSettingsError(PepstreamError):
+    pass
 
 
 @asynccontextmanager
@@ -40,23 +47,41 @@ async def bind(database: Database, log: EventLog, choices: DigestionChoices) -> 
             await locks.take(connection, Lock.SETUP)
             build = await builds.active(connection)
             if build.log_id is None:
-                stated = await stated_settings(log)
+                stated = await stated_settings(log, build)
                 if stated is None:
                     stated = await state_settings(log, None, with_choices(build.settings, choices))
                 build = Build(build.id, stated.settings, log.kind, stated.log_id)
                 await builds.bind(connection, build, log.partitions)
-    check_log(build, log, await stated_settings(log))
+    stated = await stated_settings(log, build)
+    check_log(build, log, stated)
     check_choices(build, choices)
+    if stated and stated.settings != build.settings:
+        logger.warning(
+            "The log states other digestion settings than the tables have; `pepstream rebuild` adopts them"
+        )
+    with suppress(BuildGoneError):
+        async with database.transaction(build) as connection:
+            applied = await positions.read(connection)
+        if not positions.reached(await log.ends(), applied):
+            raise LogGapError("they reflect events that it no longer has")
     return build
 
 
-async def stated_settings(log: EventLog) -> SettingsPut | None:
+async def stated_settings(log: EventLog, build: Build) -> SettingsPut | None:
+    """If they cannot be read, a build that has a log stands in for them, so that one bad event stops nothing."""
     value = await log.last_value("catalog", SETTINGS_KEY)
+    if value is None:
+        return None
     try:
-        event = decode_catalog_event(value) if value else None
+        if not isinstance(event := decode_catalog_event(value), SettingsPut):
+            raise UndecodableEventError("it is of another type")
     except UndecodableEventError as error:
-        raise PepstreamError(f"the settings in the log cannot be read: {error}") from error
-    return event if isinstance(event, SettingsPut) else None
+        if build.log_id:
+            return SettingsPut(log_id=build.log_id, settings=build.settings)
+        raise UnreadableSettingsError(
+            f"the log's settings event cannot be read: {error}; `pepstream rebuild --force` states it anew"
+        ) from error
+    return event
 
 
 async def state_settings(log: EventLog, log_id: str | None, settings: Settings) -> SettingsPut:

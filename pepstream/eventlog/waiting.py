@@ -1,7 +1,9 @@
 """Waiting until what was published can be queried."""
 
 import asyncio
+import time
 from collections.abc import Awaitable, Callable
+from functools import partial
 
 from pepstream.eventlog.log import EventLog
 from pepstream.storage import positions, progress
@@ -10,6 +12,8 @@ from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.positions import Offsets
 from pepstream.storage.progress import Progress
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
+
+_SECONDS_BETWEEN_PROBES = 10
 
 Watcher = Callable[[Progress, Offsets], Awaitable[None]]
 """Called while there is work left, with the offsets that are awaited."""
@@ -20,21 +24,23 @@ async def wait_until_applied(
     log: EventLog,
     watcher: Watcher | None = None,
     *,
-    ends: Offsets | None = None,
     build: Build | None = None,
     peptides: bool = True,
     tidy: bool = False,
 ) -> None:
-    """Until the build (or the active one) reflects the log up to `ends` (or as it is now).
+    """Until the build (or the active one) reflects the log as it is now.
 
     Events that arrive meanwhile are not waited for. Without `peptides`, the tables of proteins and taxa are
     enough. With `tidy`, unused sets must be gone too.
     """
-    wanted = ends or await retrying(log.ends, "Reading the log's end", patience=COMMAND_PATIENCE)
+    log_ends = partial(retrying, log.ends, "Reading the log's end", patience=COMMAND_PATIENCE)
+    wanted: Offsets = await log_ends()
     revisions: dict[int, int] = {}
 
     async def is_applied() -> bool:
         watched = build or await database.active_build()
+        if watched.log_id is None:  # nothing has ever been published to it
+            return True
         try:
             async with database.transaction(watched) as connection:
                 now = await progress.read(connection)
@@ -51,7 +57,10 @@ async def wait_until_applied(
             await watcher(now, wanted)
         return False
 
-    pause = 0.005
+    pause, probed = 0.005, time.monotonic()
     while not await retrying(is_applied, "Watching the agents", patience=COMMAND_PATIENCE):
+        if not revisions and time.monotonic() - probed > _SECONDS_BETWEEN_PROBES:
+            await log_ends()  # the agents would wait for ever for a log that has gone
+            probed = time.monotonic()
         await asyncio.sleep(pause)
         pause = min(pause * 1.2, 0.1)

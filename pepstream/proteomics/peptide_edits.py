@@ -51,9 +51,11 @@ class ChangeDigest:
 
     def __init__(self, runs: Sequence[ProteinChanges], settings: Settings) -> None:
         changes = _joined(runs)
+        ages = np.arange(len(changes.ids))
         if settings.digestion.decoys:
-            changes = _joined([changes, _reversed_targets(changes)])
-        order = np.argsort(changes.ids, kind="stable")
+            targets = np.flatnonzero(changes.flags & DECOY == 0)
+            changes, ages = _joined([changes, _reversed(changes, targets)]), np.append(ages, targets)
+        order = np.lexsort((ages, changes.ids))
         self._ids, flags = changes.ids[order], changes.flags[order]
         # A refresh holds for the whole run: a peptide may be absent from the very version that asked for it.
         refreshed = np.isin(self._ids, self._ids[flags & REFRESH > 0])
@@ -108,8 +110,7 @@ def _joined(runs: Sequence[ProteinChanges]) -> ProteinChanges:
     )
 
 
-def _reversed_targets(changes: ProteinChanges) -> ProteinChanges:
-    targets = np.flatnonzero(changes.flags & DECOY == 0)
+def _reversed(changes: ProteinChanges, targets: Array) -> ProteinChanges:
     values, offsets = changes.sequences
     backwards = Ragged(values[::-1].copy(), offsets[-1] - offsets[::-1])
     return ProteinChanges(

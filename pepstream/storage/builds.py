@@ -1,5 +1,6 @@
 """Builds: sets of derived tables, of which one is active. Making, migrating, switching and dropping them."""
 
+import asyncio
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -41,7 +42,7 @@ async def active(connection: Connection) -> Build:
 
 
 async def enter(connection: Connection, build_id: int) -> bool:
-    """For this transaction, plain table names mean the build's. False if it has been dropped."""
+    """For this transaction, plain table names mean the build's. False if it has been replaced."""
     await connection.execute(SQL["enter"], Lock.BUILD, build_id)
     version = await connection.fetchval(SQL["exists"], build_id)
     migrations.refuse_newer(version or 0)
@@ -87,7 +88,9 @@ async def bind(connection: Connection, build: Build, partitions: Mapping[Topic, 
     await connection.executemany(SQL["add_positions"], partitions.items())
 
 
-async def activate(connection: Connection, build: Build) -> None:
+async def activate(connection: Connection, build: Build, patience: float = 0) -> None:
+    """Raises `LockNotAvailableError` if the views stay in use for `patience` seconds, unless that is 0."""
+    await connection.execute(f"SET LOCAL lock_timeout = {int(patience * 1000)}")
     await enter(connection, build.id)
     await connection.execute(migrations.views())
     await connection.execute(SQL["activate"], build.id)
@@ -95,11 +98,14 @@ async def activate(connection: Connection, build: Build) -> None:
 
 async def drop_inactive(connection: Connection) -> None:
     """Waits for their last readers. Only the holder of the rebuild lock may call it."""
-    for (build_id,) in await connection.fetch(SQL["inactive_ids"]):
+    while inactive := await connection.fetchval(SQL["inactive_ids"]):
         async with connection.transaction():
-            await locks.take(connection, Lock.BUILD, build_id)
-            await connection.execute(f"DROP SCHEMA pepstream_build_{build_id:d} CASCADE")
-            await connection.execute(SQL["forget"], build_id)
+            # Queueing for the lock would hold up a slice's second connection, and with it the first for ever.
+            if await locks.try_take(connection, Lock.BUILD, inactive):
+                await connection.execute(f"DROP SCHEMA pepstream_build_{inactive:d} CASCADE")
+                await connection.execute(SQL["forget"], inactive)
+                continue
+        await asyncio.sleep(0.1)
 
 
 async def identity(connection: Connection) -> str:

@@ -19,8 +19,9 @@ OLDEST_POSTGRESQL = 15
 CONNECT_TIMEOUT = 10
 
 
-class BuildGoneError(Exception):
-    """A rebuild has replaced these tables."""
+class BuildGoneError(PepstreamError):
+    def __init__(self) -> None:
+        super().__init__("another rebuild has removed the tables that this command was working on")
 
 
 @dataclass(frozen=True)

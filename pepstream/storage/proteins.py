@@ -58,8 +58,8 @@ def protein_from(row: asyncpg.Record) -> Protein:
 
 
 def aliases_of(protein: Protein) -> list[str]:
-    names = (*protein.genes, *protein.secondary_accessions, protein.entry_name[:MAX_IDENTIFIER_LENGTH])
-    return [name.upper() for name in names if name]
+    names = (*protein.genes, *protein.secondary_accessions, protein.entry_name)
+    return [name.upper()[:MAX_IDENTIFIER_LENGTH] for name in names if name]
 
 
 async def holders(connection: Connection, accessions: Collection[str]) -> dict[str, Holder]:
@@ -110,7 +110,7 @@ async def write(
 
 
 async def sources_holding(connection: Connection, accessions: Sequence[str]) -> list[tuple[str, str]]:
-    """Source and accession of every copy."""
+    """Source and accession of every copy, those that count first."""
     return [(row[0], row[1]) for row in await connection.fetch(SQL["sources"], accessions)]
 
 

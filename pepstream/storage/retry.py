@@ -37,12 +37,16 @@ async def retrying(
         except Exception as error:
             _honour_cancellation()
             now = time.monotonic()
-            if not since or now - began > patience / 2:  # a long attempt shows that the server was back
+            if not since or now - began > patience:  # a long attempt shows that the server was back
                 since = now
             if not is_connection_failure(error):
                 other_failures, warned = other_failures - 1, 0.0
-            if other_failures < 0 or now - since > patience:
+            if other_failures < 0:
                 raise
+            if now - since > patience:  # final, so that a caller's own retries do not start the wait again
+                raise PepstreamError(
+                    f"gave up after {patience:.0f} s: {error}; run the command again"
+                ) from error
             if not warned or now - warned > _SECONDS_BETWEEN_WARNINGS:
                 logger.warning(
                     "%s failed and will be tried again: %s", task, str(error) or type(error).__name__
@@ -52,7 +56,26 @@ async def retrying(
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 
+def is_cancelled() -> bool:
+    """Whether this task has been asked to stop, whatever became of the exception that said so."""
+    task = asyncio.current_task()
+    return bool(task and task.cancelling())
+
+
 def _honour_cancellation() -> None:
     """A client that is cancelled in mid-request may swallow that, or report a broken connection instead."""
-    if (task := asyncio.current_task()) and task.cancelling():
+    if is_cancelled():
         raise asyncio.CancelledError
+
+
+async def run_together(*services: Awaitable[object]) -> None:
+    """None of them should end. If one does, in whatever way, the others are stopped and this raises."""
+    tasks = [asyncio.ensure_future(service) for service in services]
+    try:
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    first = ended.pop()
+    raise (not first.cancelled() and first.exception()) or ConnectionError("a background task ended unasked")

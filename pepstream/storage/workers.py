@@ -1,5 +1,7 @@
 """Which workers are alive, and how they wake each other."""
 
+import os
+import uuid
 from typing import Literal
 
 from pepstream.storage.connection import Connection
@@ -16,6 +18,15 @@ News = Topic | Literal["revision", "metadata"]
 async def announce(connection: Connection, news: News) -> None:
     """Workers hear of it when the transaction commits. They also look for themselves, so it may get lost."""
     await connection.execute("SELECT pg_notify($1, $2)", CHANNEL, news)
+
+
+def new_name() -> str:
+    return f"pepstream-worker-{os.getpid()}-{uuid.uuid4().hex[:12]}"
+
+
+async def share_fate(connection: Connection, name: str) -> None:
+    """If that worker hangs, the others end this transaction along with its own."""
+    await connection.execute("SELECT set_config('application_name', $1, true)", name)
 
 
 async def beat(connection: Connection, name: str, is_rebuilding: bool, timeout: float) -> None:

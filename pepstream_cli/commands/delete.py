@@ -1,7 +1,7 @@
 import click
 
 from pepstream_cli.options import EXIT_REJECTED, Site, with_site
-from pepstream_cli.terminal import plain
+from pepstream_cli.terminal import plain, say
 
 
 @click.command("delete")
@@ -28,6 +28,6 @@ async def _delete(site: Site, accessions: list[str]) -> int:
         await agents.wait()
     for accession in accessions:
         if accession not in found:
-            click.echo(f"{accession}: no entry has this primary accession", err=True)
-    click.echo(f"{len(found):,} deleted")
+            say(f"{accession}: no entry has this primary accession", is_remark=True)
+    say(f"{len(found):,} deleted")
     return 0 if len(found) == len(accessions) else EXIT_REJECTED

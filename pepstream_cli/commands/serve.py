@@ -1,6 +1,7 @@
 import click
 
 from pepstream_cli.options import Site, api_options, with_site
+from pepstream_cli.terminal import say
 
 
 @click.command("serve")
@@ -18,7 +19,7 @@ def command(site: Site, host: str, port: int, processes: int, substring_index: b
             open_database(site) as database,
             api_servers(listener, database.url, index, processes) as api,
         ):
-            click.echo(f"Pepstream is at {api.address}")
+            say(f"Pepstream is at {api.address}")
             await api.watch()
 
     run(serve(), is_service=True)

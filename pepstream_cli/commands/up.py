@@ -10,6 +10,7 @@ import click
 from pepstream_cli.commands.follow import check_targets, follow_options
 from pepstream_cli.data_folder import open_lock_file
 from pepstream_cli.options import INPUT_FILE, Site, api_options, option, with_site, writers_option
+from pepstream_cli.terminal import say
 from schemas.errors import PepstreamError
 
 
@@ -71,7 +72,7 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                     outlet, agents, paths, PublishOptions(reading=ReadOptions(progress=sys.stderr.isatty()))
                 )
             async with api_servers(listener, database.url, index, given["processes"]) as api:
-                click.echo(f"Pepstream is at {api.address}")
+                say(f"Pepstream is at {api.address}")
                 follower = Follower(site, outlet, agents, given["follow"], given)
                 following = [follower.keep_looking(rests_agents=False)] if given["follow"] else []
                 await agents.beside(api.watch(), *following)

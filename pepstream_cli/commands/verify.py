@@ -1,7 +1,7 @@
 import click
 
 from pepstream_cli.options import Site, with_site
-from pepstream_cli.terminal import plain
+from pepstream_cli.terminal import say
 
 
 @click.command("verify")
@@ -19,9 +19,9 @@ def command(site: Site) -> None:
         count = 0
         async with open_database(site) as database, settled_snapshot(database) as snapshot:
             async for difference in differences(snapshot):
-                click.echo(plain(difference))
+                say(difference)
                 count += 1
-        click.echo(f"{count:,} differences" + ("; `pepstream rebuild` replaces the tables" if count else ""))
+        say(f"{count:,} differences" + ("; `pepstream rebuild` replaces the tables" if count else ""))
         return int(count > 0)
 
     run(verify())

@@ -243,3 +243,15 @@ CREATE TABLE taxonomy_block (
     PRIMARY KEY (dump, block)
 );
 ALTER TABLE taxonomy_block ALTER content SET STORAGE EXTERNAL;
+
+-- ANALYZE runs again and again during a load, and a sample of 3,000 rows is enough to plan by.
+DO $$
+DECLARE
+    c record;
+BEGIN
+    FOR c IN SELECT attrelid::regclass AS name, string_agg(format('ALTER %I SET STATISTICS 10', attname), ', ') AS change
+             FROM pg_attribute WHERE attnum > 0 AND attrelid = ANY('{peptide,protein,protein_set,set_usage}'::regclass[])
+             GROUP BY attrelid LOOP
+        EXECUTE format('ALTER TABLE %s %s', c.name, c.change);
+    END LOOP;
+END $$;

@@ -55,7 +55,7 @@ CREATE TABLE pepstream_log.event (
     PRIMARY KEY (topic, "offset")
 ) WITH (autovacuum_vacuum_scale_factor = 0.05, toast_tuple_target = 8160);
 -- Sequences hardly compress, and trying is slow.
-ALTER TABLE pepstream_log.event ALTER value SET STORAGE EXTERNAL;
+ALTER TABLE pepstream_log.event ALTER value SET STORAGE EXTERNAL, ALTER value SET STATISTICS 0;
 
 CREATE FUNCTION pepstream.peptide_hash(sequence text) RETURNS bigint
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$

@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+import subprocess
 import threading
 import urllib.error
 import urllib.request
@@ -164,3 +165,10 @@ def test_every_option_has_its_variable():
         for option in command.params:
             if option.param_type_name == "option":
                 assert option.envvar == "PEPSTREAM_" + option.opts[0][2:].upper().replace("-", "_")
+
+
+def test_ingest_finishes_its_work_when_nobody_reads_its_summaries(site, tmp_path):
+    files = [write_fasta(tmp_path / "a", PROTEINS[:50]), write_fasta(tmp_path / "b", PROTEINS[50:])]
+    with Pepstream.at(site).start("ingest", *files, stdout=subprocess.PIPE) as ingest:
+        ingest.stdout.close()
+    assert (ingest.returncode, Pepstream.at(site).status()["counts"]["proteins"]) == (0, 100)

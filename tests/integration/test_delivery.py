@@ -112,3 +112,21 @@ async def test_the_agents_reconnect_when_their_connections_are_cut_in_mid_load(e
     await either_stack.assert_matches(model)
     assert ended > 15
     assert await either_stack.verify() == []
+
+
+@pytest.mark.parametrize("fault", [{"published_at": "0001-01-01T00:00:00+01:00"}, {"source": "x" * 5000}])
+async def test_a_release_event_that_could_not_be_stored_is_a_dead_letter(stack, fault):
+    event = {
+        "type": "release",
+        "id": "0" * 32,
+        "source": "lab",
+        "label": "r1",
+        "published_at": "2026-01-01T00:00:00Z",
+    }
+    event |= {"ends": [0], "added": 0, "changed": 0, "deleted": 0, "unchanged": 0}
+    await stack.log.append(
+        "catalog", [(b"release/0", json.dumps(each).encode()) for each in (event | fault, event)]
+    )
+    await stack.agents.wait()
+    status = await stack.status()
+    assert (status.dead_letter_count, [each.label for each in status.releases]) == (1, ["r1"])

@@ -5,17 +5,17 @@ import json
 from dataclasses import replace
 
 import pytest
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from msgspec.structs import replace as changed
 
-from pepstream.eventlog.kafka import partition_of
 from pepstream.eventlog.kafka_client import started
 from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS
-from pepstream.eventlog.log import KafkaOptions, LogGapError
+from pepstream.eventlog.log import KafkaOptions, LogGapError, partition_of
 from pepstream_cli.rebuilding import rebuild
 from schemas.errors import PepstreamError
+from schemas.events import encode_protein
 from schemas.protein import Protein
 from schemas.settings import Digestion
 from tests.support.postgres import new_database
@@ -128,7 +128,7 @@ async def test_an_old_backup_and_an_empty_database_both_catch_up_after_compactio
 
 
 async def test_a_database_behind_the_start_of_the_log_says_so_and_names_rebuild(kafka_site, admin):
-    partition = TopicPartition(name_of(kafka_site, "proteins"), partition_of("proteins", b"default/P1"))
+    partition = TopicPartition(name_of(kafka_site, "proteins"), partition_of(b"default/P1", 12))
     async with running_stack(kafka_site) as stack:
         await stack.put(Protein("P1", "AAAAAK"))
         await stack.agents.stop()
@@ -162,3 +162,25 @@ async def test_a_database_refuses_another_log_than_its_own(kafka_site):
     await rebuild(elsewhere, force=True)
     async with running_stack(elsewhere) as stack:
         assert (await stack.status()).counts.proteins == 0
+
+
+async def test_nothing_is_published_to_a_log_that_has_lost_its_end(kafka_site):
+    async with running_stack(kafka_site) as stack:
+        await stack.fetch("UPDATE log_position SET next_offset = 5 WHERE partition = 3")
+    with pytest.raises(LogGapError, match="pepstream rebuild"):
+        async with running_stack(kafka_site):
+            pass
+
+
+async def test_an_event_in_the_wrong_partition_is_set_aside(kafka_site):
+    right = partition_of(b"lab/P1", 12)
+    async with (
+        running_stack(kafka_site) as stack,
+        AIOKafkaProducer(bootstrap_servers=kafka_site.kafka["servers"]) as own,
+    ):
+        event = encode_protein(Protein("P1", "AAAAAK"))[1]
+        await own.send_and_wait(name_of(kafka_site, "proteins"), event, b"lab/P1", (right + 1) % 12)
+        await stack.agents.wait()
+        status = await stack.status()
+    assert status.counts.proteins == 0
+    assert f"belongs in partition {right}" in status.dead_letters[0].cause

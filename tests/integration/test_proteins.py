@@ -121,3 +121,12 @@ async def test_peptides_with_too_many_ambiguous_letters_are_counted_while_their_
     assert (counts.ambiguous_peptides_dropped, counts.peptides) == (1, 256)
     await stack.delete("P1")
     assert (await stack.status()).counts.ambiguous_peptides_dropped == 0
+
+
+async def test_a_target_can_become_its_own_decoy(site):
+    async with running_stack(replace(site, digestion={"decoys": True})) as stack:
+        await stack.put(Protein("P1", "KAGCGGK"))
+        await stack.put(Protein("P1", "KGGCGAK", is_decoy=True))
+        model = Model(Digestion(decoys=True))
+        model.put(Protein("P1", "KGGCGAK", is_decoy=True))
+        await stack.assert_matches(model)

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace as changed
 
 from consumers.peptide_agent import PeptideAgent
+from consumers.set_resolver import SetResolver
 from pepstream_cli.rebuilding import rebuild
 from schemas.errors import PepstreamError
 from schemas.protein import Protein
@@ -99,3 +100,43 @@ async def test_other_digestion_settings_are_refused_and_the_same_ones_are_not(st
     with pytest.raises(PepstreamError, match=r"missed-cleavages is 2, not 1.*pepstream rebuild"):
         async with running_stack(replace(stack.site, digestion={"missed_cleavages": 1})):
             pass
+
+
+async def test_a_rebuild_that_waits_for_an_sql_user_holds_up_no_update(stack, caplog):
+    caplog.set_level("INFO", "pepstream_cli")
+    async with stack.database.session() as reader, reader.transaction():
+        await reader.execute("SELECT FROM pepstream.taxa")
+        rebuilding = asyncio.create_task(rebuild(stack.site))
+        while "Waiting to switch" not in caplog.text:
+            assert not rebuilding.done()
+            await asyncio.sleep(0.05)
+        await stack.put(Protein("P1", "AAAAAK"))
+    await rebuilding
+    assert await stack.fetch("SELECT sequence FROM pepstream_build_2.peptide") == [("AAAAAK",)]
+
+
+async def test_a_slice_that_is_at_work_during_the_switch_does_not_block_the_rebuild(
+    stack, model, monkeypatch
+):
+    resolve = SetResolver.resolve
+
+    async def only_after_the_switch(resolver, *arguments):
+        if resolver._build.id == 1:
+            while (await stack.database.active_build()).id == 1:
+                await asyncio.sleep(0.05)
+            await asyncio.sleep(0.5)
+        return await resolve(resolver, *arguments)
+
+    monkeypatch.setattr(SetResolver, "resolve", only_after_the_switch)
+    await asyncio.gather(stack.put(*PROTEINS), rebuild(stack.site))
+    model.parents = {}
+    model.put(*PROTEINS)
+    await stack.assert_matches(model)
+
+
+async def test_an_unreadable_settings_event_stops_nothing_and_a_rebuild_replaces_it(stack):
+    await stack.log.append("catalog", [(b"settings", b"garbage")])
+    async with running_stack(stack.site) as second:
+        await second.put(Protein("P1", "AAAAAK"))
+    await rebuild(stack.site)
+    assert b'"trypsin"' in await stack.log.last_value("catalog", b"settings")

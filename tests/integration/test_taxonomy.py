@@ -115,3 +115,12 @@ async def test_user_made_taxa_survive_updates_and_follow_their_parent(stack, tmp
     )
     assert await answers(stack) == {"AAAAAK": 2, "CCCCCK": -10, "DDDDDK": 1}
     assert await stack.fetch("SELECT name, parent_id FROM taxon WHERE id = -10") == [("Isolate A", 210)]
+
+
+async def test_the_dump_in_force_is_not_sent_again_after_another_was_broken_off(stack, tmp_path):
+    await stack.ingest(write_taxdump(tmp_path / "dump"))
+    whole = await stack.log.live_keys("taxonomy")
+    await stack.log.append("taxonomy", [(b"dump/" + b"0" * 32 + b"/0", b"{}")])
+    (report,) = await stack.ingest(tmp_path / "dump")
+    assert report.was_current
+    assert await stack.log.live_keys("taxonomy") == whole

@@ -12,7 +12,8 @@ FROM pepstream.installation i JOIN pepstream.build b ON b.id = i.active_build;
 SELECT pg_advisory_xact_lock_shared($1, $2::integer), set_config('search_path', 'pepstream_build_' || $2, true);
 
 -- name: exists
-SELECT format_version FROM pepstream.installation WHERE EXISTS (SELECT FROM pepstream.build WHERE id = $1);
+SELECT format_version FROM pepstream.installation
+WHERE EXISTS (SELECT FROM pepstream.build WHERE id = $1 AND id >= active_build);
 
 -- name: point_in_time
 SELECT r.number, r.token::text, (SELECT min(revision) FROM slice), s.taxonomy_token::text,

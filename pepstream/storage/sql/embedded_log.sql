@@ -1,7 +1,15 @@
--- name: reserve
--- The row lock puts offsets in the order of their commits.
-UPDATE pepstream_log.topic SET next_offset = next_offset + $2::bigint, size = size + $3
-WHERE name = $1 RETURNING next_offset - $2;
+-- name: append
+-- The row lock puts offsets in the order of their commits. As one statement, it is never held for a client.
+WITH reserved AS (
+    UPDATE pepstream_log.topic SET next_offset = next_offset + cardinality($2::bytea[]), size = size + $4
+    WHERE name = $1 RETURNING next_offset - cardinality($2) - 1 AS before
+), appended AS (
+    INSERT INTO pepstream_log.event (topic, "offset", key, value)
+    SELECT $1, before + number, key, value
+    FROM reserved, (SELECT unnest($2) AS key, unnest($3::bytea[]) AS value,
+                           generate_series(1, cardinality($2)) AS number) events
+)
+SELECT pg_notify($5, $1);
 
 -- name: ends
 SELECT name, next_offset FROM pepstream_log.topic;
@@ -23,9 +31,10 @@ SELECT value FROM pepstream_log.event WHERE topic = $1 AND key = $2 ORDER BY "of
 SELECT name FROM pepstream_log.topic WHERE size > 1.25 * size_when_compacted;
 
 -- name: compact
+-- Only below $2, which is applied: whoever waits for a removed event must not miss its successor.
 WITH removed AS (
     DELETE FROM pepstream_log.event e USING (
-        SELECT key, max("offset") AS last FROM pepstream_log.event WHERE topic = $1
+        SELECT key, max("offset") AS last FROM pepstream_log.event WHERE topic = $1 AND "offset" < $2
         GROUP BY key HAVING count(*) > 1 OR bool_or(value IS NULL)) repeated
     WHERE e.topic = $1 AND e.key = repeated.key
       AND (e."offset" < repeated.last OR e.value IS NULL AND e.published_at < now() - interval '1 day')
