@@ -109,6 +109,13 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
         "≥ 80 ×",
         80,
     )
+    yield (
+        "The same, with each sequence copied to its bin of mass",
+        f"{f['binned_speedup']:.0f} ×",
+        speedup,
+        "",
+        nan,
+    )
     yield "Parsing UniProt text", f"{f['parse_speedup']:.1f} × Biopython", f["parse_speedup"], "≥ 5 ×", 5
     yield "Disk for peptides, sets and proteins", f"{f['disk']:.1f} bytes a peptide", f["disk"], "≤ 135", 135
     rounds = ", ".join(f"{f[f'disk_after_{number}']:.1f}" for number in (1, 2, 5, 10))

@@ -20,6 +20,7 @@ from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
+from pepstream.storage.peptides import PeptideWriter
 from pepstream.storage.slices import SLICES, Slice
 
 RESIDUES_A_RUN = 600_000_000
@@ -31,7 +32,7 @@ _PEPTIDES_WORTH_SHARING = 40_000
 _BULK_RESIDUES = 100_000
 _LONGEST_GATHERING = 300.0
 _PAUSE_THAT_ENDS_GATHERING = 3.0
-_GATHERING_POLL = 0.05
+_GATHERING_POLL = 0.15
 
 
 @dataclass(frozen=True)
@@ -72,12 +73,14 @@ class PeptideAgent:
                 claimed = [first, *await slices.claim_more(connection, first, _slices_a_turn(run) - 1)]
             await locks.share(connection, Lock.SETS_IN_USE, build.id)
             epoch = await protein_sets.epoch(connection)
-            tally = np.zeros((len(claimed), 2), np.int64)
+            writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 2), np.int64)
             for window in run.digest.windows(
                 slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE
             ):
                 edits = await asyncio.to_thread(run.digest.edits, window)
-                tally += await _apply(connection, claimed, edits, run.resolver, epoch)
+                tally += await _apply(connection, claimed, writer, edits, run.resolver, epoch)
+                del edits
+            await writer.flush()
             await slices.advance(connection, claimed, run.last, tally, run.digest.too_ambiguous)
             await workers.announce(connection, "metadata")
         return True
@@ -90,10 +93,9 @@ class PeptideAgent:
                 not _BULK_RESIDUES <= backlog.residues < _residues_a_run(build)
                 or (self._run and self._run.first == backlog.after)
                 or backlog.oldest_age > _LONGEST_GATHERING
-                or backlog.newest_age > _PAUSE_THAT_ENDS_GATHERING
             ):
                 return False
-            if await revisions.is_publishing(connection):
+            if backlog.newest_age < _PAUSE_THAT_ENDS_GATHERING and await revisions.is_publishing(connection):
                 return True
             applied = await positions.read(connection)
         return not positions.reached(applied, {"proteins": (await self._log.ends())["proteins"]})
@@ -121,7 +123,12 @@ def _slices_a_turn(run: _Run) -> int:
 
 
 async def _apply(
-    connection: Connection, claimed: list[Slice], change: PeptideEdits, resolver: SetResolver, epoch: int
+    connection: Connection,
+    claimed: list[Slice],
+    writer: PeptideWriter,
+    change: PeptideEdits,
+    resolver: SetResolver,
+    epoch: int,
 ) -> Array:
     """Returns for each slice its growth and the rows written."""
     found, edits = change
@@ -133,7 +140,7 @@ async def _apply(
     rows = np.where(stored, np.searchsorted(set_ids, before), -1)
     sets = await asyncio.to_thread(EditedSets, members, rows, edits, found.is_decoy)
     after = await resolver.resolve(sets, found.is_decoy, epoch)
-    await peptides.write(connection, claimed, found, before, after)
+    await writer.move(found, before, after)
 
     moved = before != after
     left, joined = before[moved & stored], after[moved & (after != 0)]

@@ -13,6 +13,7 @@ from pepstream.storage import locks, protein_sets, releases, taxonomy, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.locks import Lock
+from pepstream.storage.reindexing import without_indexes
 from schemas.events import (
     TAXONOMY_SOURCE,
     ReleasePut,
@@ -99,25 +100,13 @@ async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) 
         return
     old_dump = await taxonomy.dump_in_force(connection)
     blocks = sorted({*end.blocks, *await taxonomy.staged_blocks(connection, old_dump)})
-    added = changed = deleted = 0
-    async with _changing_tree(connection, build):
-        for start in range(0, len(blocks), _BLOCKS_A_WRITE):
-            pairs = {
-                block: [await taxonomy.staged_block(connection, dump, block) for dump in (old_dump, end.dump)]
-                for block in blocks[start : start + _BLOCKS_A_WRITE]
-            }
-            gone, new = await asyncio.to_thread(_differences, pairs)
-            await taxonomy.replace_rows(connection, gone, new)
-            both = (
-                len({row[0] for row in gone.nodes}.intersection(row[0] for row in new.nodes))
-                if gone.nodes
-                else 0
-            )
-            added, changed, deleted = (
-                added + len(new.nodes) - both,
-                changed + both,
-                deleted + len(gone.nodes) - both,
-            )
+    is_first = old_dump is None and len(blocks) > _BLOCKS_A_WRITE
+    async with (
+        _changing_tree(connection, build),
+        without_indexes(connection, "taxon", is_worth_it=is_first),
+        without_indexes(connection, "taxon_name", is_worth_it=is_first),
+    ):
+        added, changed, deleted = await _write_differences(connection, (old_dump, end.dump), blocks)
         total = await taxonomy.put_in_force(connection, end.dump, added - deleted)
     release = ReleasePut(
         id=uuid.uuid4().hex,
@@ -131,6 +120,31 @@ async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) 
         unchanged=total - added - changed,
     )
     await releases.add(connection, release)
+
+
+async def _write_differences(
+    connection: Connection, dumps: tuple[str | None, str], blocks: list[int]
+) -> tuple[int, int, int]:
+    """Returns how many nodes were added, changed and deleted. Blocks are compared while the last are written."""
+    added = changed = deleted = 0
+    gone, new = _differences({})
+    for start in range(0, len(blocks) + _BLOCKS_A_WRITE, _BLOCKS_A_WRITE):
+        pairs = {
+            block: [await taxonomy.staged_block(connection, dump, block) for dump in dumps]
+            for block in blocks[start : start + _BLOCKS_A_WRITE]
+        }
+        comparing = asyncio.get_running_loop().run_in_executor(None, _differences, pairs)
+        await taxonomy.replace_rows(connection, gone, new)
+        both = (
+            len({row[0] for row in gone.nodes}.intersection(row[0] for row in new.nodes)) if gone.nodes else 0
+        )
+        added, changed, deleted = (
+            added + len(new.nodes) - both,
+            changed + both,
+            deleted + len(gone.nodes) - both,
+        )
+        gone, new = await comparing
+    return added, changed, deleted
 
 
 def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, TaxonRows]:
@@ -151,4 +165,4 @@ def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, Taxon
 
 def _lacking(rows: list[_Row], others: list[_Row]) -> list[_Row]:
     known = set(others)
-    return [row for row in dict.fromkeys(rows) if row not in known]
+    return [row for row in rows if row not in known] if known else rows

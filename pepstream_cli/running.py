@@ -62,7 +62,7 @@ def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -
         status = loop.run_until_complete(task) or 0
         sys.stdout.flush()
     except asyncio.CancelledError:
-        status = 0 if is_service else _fail("interrupted")
+        status = 0 if is_service and task.cancelling() else _fail("interrupted")
     except Exception as error:
         if (
             isinstance(error, BrokenPipeError) and _output_is_closed()

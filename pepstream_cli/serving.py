@@ -98,10 +98,11 @@ def _serve(listener: socket.socket, url: str, index: Path | None, parent: Connec
 
     from api.app import ApiOptions, create_app
     from pepstream.storage.database import Database
+    from pepstream.storage.reindexing import API_SESSIONS
     from pepstream_cli.running import run
 
     async def serve() -> None:
-        async with Database.open(url, name="pepstream-api", connections=20) as database:
+        async with Database.open(url, name=API_SESSIONS, connections=20) as database:
             app = create_app(database, ApiOptions(index_folder=index))
             runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
             await runner.setup()

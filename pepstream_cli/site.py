@@ -2,17 +2,20 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
 from pepstream.eventlog.log import EventLog, KafkaOptions
 from pepstream.eventlog.opening import bind, check_choices, check_log_kind, open_log
+from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.database import Database
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
 from pepstream_cli.options import Site
 from schemas.errors import PepstreamError
 
 _WATCH_SECONDS = 0.5
+_SECONDS_FOR_A_RESTART = 20
 
 logger = logging.getLogger(__name__)
 
@@ -54,6 +57,18 @@ async def open_database_and_log(
             if binds:
                 await bind(database, log, site.digestion)
             yield database, log
+
+
+async def outlasting_restarts(site: Site, service: Callable[[], Awaitable[None]]) -> None:
+    """A service that starts while a server is restarting waits a little, before it takes the address for wrong."""
+    deadline = time.monotonic() + (_SECONDS_FOR_A_RESTART if site.database else 0)
+    while True:
+        try:
+            return await service()
+        except Exception as error:
+            if not is_connection_failure(error) or time.monotonic() > deadline:
+                raise
+        await asyncio.sleep(_WATCH_SECONDS)
 
 
 async def _keep_alive(server: EmbeddedPostgres) -> None:

@@ -64,7 +64,11 @@ class Database:
             """Pooled connections hold nothing past a transaction, so they need no round trip to reset."""
 
         pool = await asyncpg.create_pool(
-            connect=connect, reset=keep_session, min_size=0, max_size=connections
+            connect=connect,
+            reset=keep_session,
+            min_size=0,
+            max_inactive_connection_lifetime=0,
+            max_size=connections,
         )
         try:
             async with pool.acquire() as connection:

@@ -1,6 +1,7 @@
 """Bulk reads and writes of the peptide table."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,12 +13,15 @@ from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.storage.binary import copy_in, from_array
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
-from pepstream.storage.slices import Slice
+from pepstream.storage.reindexing import without_indexes
+from pepstream.storage.slices import SLICES, Slice
 
 SQL = load_sql("peptides")
 
 ROWS_SCANNED_PER_PROBE = 6
 """Reading this many rows in order costs about as much as finding one by the index."""
+_ROWS_WORTH_REINDEXING = 10_000
+_MOST_BYTES_WAITING = 2**28
 _KEYS_AT_ONCE = 50_000
 _PAGES_AT_ONCE = 2_000
 _ROW_OVERHEAD = 38
@@ -64,59 +68,71 @@ async def present_sets(connection: Connection, slices: Sequence[Slice], peptides
     return set_ids
 
 
-async def write(
-    connection: Connection, slices: Sequence[Slice], peptides: Peptides, before: Array, after: Array
-) -> None:
-    """Moves each peptide from one set to another. Set 0 stands for no row."""
+class PeptideWriter:
+    """Writes for one transaction. New rows wait until `flush`, when it is known how many each slice gets."""
 
-    def keys(rows: Array) -> list[list[Any]]:
-        numbers = [column[rows].tolist() for column in (peptides.mass, peptides.hash, before)]
-        return [*numbers, peptides.sequences.take(rows).texts()]
+    def __init__(self, connection: Connection, slices: Sequence[Slice]) -> None:
+        self._connection = connection
+        self._slices = slices
+        self._waiting: defaultdict[Slice | None, list[tuple[int, Array]]] = defaultdict(list)
 
-    stored, stays = before != 0, after != 0
-    for table, rows in _chunks(slices, peptides, np.flatnonzero(stored & ~stays)):
-        await connection.execute(SQL["delete"].format(table=table), *keys(rows))
-    for table, rows in _chunks(slices, peptides, np.flatnonzero(stored & stays & (before != after))):
-        await connection.execute(SQL["move"].format(table=table), *keys(rows), after[rows].tolist())
-    new = np.flatnonzero(~stored & stays)
-    for table, part, rows in _by_table(slices, peptides, new):
-        encoded = await asyncio.to_thread(_encode, peptides, after, _filling_order(rows, part))
-        await copy_in(connection, table, ("mass", "hash", "set_id", "sequence"), encoded)
+    async def move(self, peptides: Peptides, before: Array, after: Array) -> None:
+        """Each peptide from one set to another. Set 0 stands for no row."""
+
+        def keys(rows: Array) -> list[list[Any]]:
+            numbers = [column[rows].tolist() for column in (peptides.mass, peptides.hash, before)]
+            return [*numbers, peptides.sequences.take(rows).texts()]
+
+        stored, stays = before != 0, after != 0
+        for table, rows in _chunks(self._slices, peptides, np.flatnonzero(stored & ~stays)):
+            await self._connection.execute(SQL["delete"].format(table=table), *keys(rows))
+        for table, rows in _chunks(
+            self._slices, peptides, np.flatnonzero(stored & stays & (before != after))
+        ):
+            await self._connection.execute(SQL["move"].format(table=table), *keys(rows), after[rows].tolist())
+        for part, rows in _by_table(self._slices, peptides, np.flatnonzero(~stored & stays)):
+            self._waiting[part].append((len(rows), await asyncio.to_thread(_encode, peptides, after, rows)))
+        if (
+            sum(len(encoded) for pieces in self._waiting.values() for _, encoded in pieces)
+            > _MOST_BYTES_WAITING
+        ):
+            await self.flush(may_reindex=False)
+
+    async def flush(self, *, may_reindex: bool = True) -> None:
+        while self._waiting:
+            part, pieces = self._waiting.popitem()
+            count = sum(rows for rows, _ in pieces)
+            is_most = (
+                may_reindex and part is not None and count > max(_ROWS_WORTH_REINDEXING, part.peptides // 2)
+            )
+            async with without_indexes(self._connection, _table(part), is_worth_it=is_most):
+                for _, encoded in pieces:
+                    await copy_in(
+                        self._connection, _table(part), ("mass", "hash", "set_id", "sequence"), encoded
+                    )
 
 
-def _table(part: Slice) -> str:
-    return f"peptide_{part.number:d}"
+def _table(part: Slice | None) -> str:
+    return "peptide" if part is None else f"peptide_{part.number:d}"
 
 
 def _by_table(
     slices: Sequence[Slice], peptides: Peptides, rows: Array
-) -> Iterator[tuple[str, Slice | None, Array]]:
-    """Few rows go through the parent table in one statement; many go straight to their partitions."""
-    if len(rows) > 200 * len(slices):
+) -> Iterator[tuple[Slice | None, Array]]:
+    """A few rows go through the parent in one statement. That locks every partition, so all must be ours."""
+    if len(slices) < SLICES or len(rows) > 200 * SLICES:
         masses = peptides.mass[rows]
         for part in slices:
             if within := part.rows_in(masses):
-                yield _table(part), part, rows[within.start : within.stop]
+                yield part, rows[within.start : within.stop]
     elif len(rows):
-        yield "peptide", None, rows
+        yield None, rows
 
 
 def _chunks(slices: Sequence[Slice], peptides: Peptides, rows: Array) -> Iterator[tuple[str, Array]]:
-    for table, _, within in _by_table(slices, peptides, rows):
+    for part, within in _by_table(slices, peptides, rows):
         for start in range(0, len(within), _KEYS_AT_ONCE):
-            yield table, within[start : start + _KEYS_AT_ONCE]
-
-
-def _filling_order(rows: Array, part: Slice | None) -> Array:
-    """Many ascending keys between older ones split index pages in half and leave them so.
-
-    Holding back an evenly spread share for a second sweep fills those halves, at no cost in splits.
-    """
-    if part is None or not part.peptides:
-        return rows
-    held_back = min(1.0, 0.42 * (part.peptides + len(rows)) / len(rows))
-    is_late = np.diff((np.arange(len(rows) + 1) * held_back).astype(np.int64)) > 0
-    return np.concatenate([rows[~is_late], rows[is_late]])
+            yield _table(part), within[start : start + _KEYS_AT_ONCE]
 
 
 async def _fetch(connection: Connection, query: str, *arguments: Any) -> StoredPeptides:

@@ -11,7 +11,7 @@ def command(site: Site, host: str, port: int, processes: int, substring_index: b
     """Run the API alone."""
     from pepstream_cli.running import run
     from pepstream_cli.serving import api_servers, index_folder, reserve_port
-    from pepstream_cli.site import open_database
+    from pepstream_cli.site import open_database, outlasting_restarts
 
     async def serve() -> None:
         listener, index = reserve_port(host, port), index_folder(site, substring_index)
@@ -22,4 +22,4 @@ def command(site: Site, host: str, port: int, processes: int, substring_index: b
             say(f"Pepstream is at {api.address}")
             await api.watch()
 
-    run(serve(), is_service=True)
+    run(outlasting_restarts(site, serve), is_service=True)

@@ -13,8 +13,9 @@ logger = logging.getLogger(__name__)
 def command(site: Site, writers: int) -> None:
     """Run the agents alone. Several workers share the work."""
     from pepstream_cli.running import run
+    from pepstream_cli.site import outlasting_restarts
 
-    run(_work(site, writers), is_service=True)
+    run(outlasting_restarts(site, lambda: _work(site, writers)), is_service=True)
 
 
 async def _work(site: Site, writers: int) -> None:

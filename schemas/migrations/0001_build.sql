@@ -143,9 +143,10 @@ BEGIN
             'CREATE TABLE %I PARTITION OF peptide FOR VALUES FROM (%s) TO (%s)
              WITH (autovacuum_vacuum_scale_factor = 0.02)',
             'peptide_' || s.number, s.low * 1000000000::bigint, s.high * 1000000000::bigint);
+        -- Not an index on the parent, because a large load builds a partition's index anew.
+        EXECUTE format('CREATE INDEX ON %I (mass, hash) WITH (deduplicate_items = off)', 'peptide_' || s.number);
     END LOOP;
 END $$;
-CREATE INDEX ON peptide (mass, hash) WITH (deduplicate_items = off);
 
 -- Members ascend. In a decoy set, a member that is itself a target stands for its reversal.
 -- The metadata is at least as new as `revision`.
@@ -204,9 +205,9 @@ CREATE TABLE taxon (
     id integer NOT NULL,
     parent_id integer NOT NULL,
     rank text NOT NULL,
-    name text COLLATE "C" NOT NULL,
-    CONSTRAINT taxon_pkey PRIMARY KEY (id)
+    name text COLLATE "C" NOT NULL
 );
+CREATE UNIQUE INDEX taxon_by_id ON taxon (id);
 CREATE INDEX taxon_by_parent ON taxon (parent_id);
 CREATE INDEX taxon_by_name ON taxon (lower(left(name, 200)));
 INSERT INTO taxon VALUES

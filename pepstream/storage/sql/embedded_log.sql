@@ -2,14 +2,14 @@
 -- The row lock puts offsets in the order of their commits. As one statement, it is never held for a client.
 WITH reserved AS (
     UPDATE pepstream_log.topic SET next_offset = next_offset + cardinality($2::bytea[]), size = size + $4
-    WHERE name = $1 RETURNING next_offset - cardinality($2) - 1 AS before
+    WHERE name = $1::text RETURNING next_offset - cardinality($2::bytea[]) - 1 AS before
 ), appended AS (
     INSERT INTO pepstream_log.event (topic, "offset", key, value)
-    SELECT $1, before + number, key, value
-    FROM reserved, (SELECT unnest($2) AS key, unnest($3::bytea[]) AS value,
-                           generate_series(1, cardinality($2)) AS number) events
+    SELECT $1::text, before + number, key, value
+    FROM reserved, (SELECT unnest($2::bytea[]) AS key, unnest($3::bytea[]) AS value,
+                           generate_series(1, cardinality($2::bytea[])) AS number) events
 )
-SELECT pg_notify($5, $1);
+SELECT pg_notify($5, $1::text);
 
 -- name: ends
 SELECT name, next_offset FROM pepstream_log.topic;
