@@ -1,8 +1,6 @@
 """The frame that the three agents of the log share: decode, set the undecodable aside, apply once."""
 
-import asyncio
 import logging
-from collections.abc import Callable
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from pepstream.eventlog.log import Batch, BatchLimit, EventLog, partition_of
@@ -10,6 +8,7 @@ from pepstream.storage import positions
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
+from pepstream.storage.positions import Span
 from schemas.events import DeadLetter, Topic, UndecodableEventError, encode
 
 _DEAD_LETTER_BYTES = 2**19
@@ -33,14 +32,19 @@ class LogAgent(Protocol, Generic[_E]):
         """`published_at` is that of the oldest event."""
 
 
-class _Decoded(NamedTuple, Generic[_E]):
+class Decoded(NamedTuple, Generic[_E]):
+    topic: Topic
+    spans: dict[int, Span]
     events: list[tuple[int, int, float, _E]]
+    """Partition, offset, time of publishing, and the event."""
     dead: list[DeadLetter]
 
 
-async def take_in(agent: LogAgent[_E], database: Database, log: EventLog, build: Build, batch: Batch) -> None:
+async def take_in(
+    agent: LogAgent[_E], database: Database, log: EventLog, build: Build, batch: Decoded[_E]
+) -> None:
     """Safe to repeat at any point: see `positions.advance`. Dead letters are keyed by where they came from."""
-    events, dead = await asyncio.to_thread(_decode, agent.decode, batch, log.partitions[batch.topic])
+    _, _, events, dead = batch
     await log.append(
         "dead-letters", [(f"{d.topic}/{d.partition}/{d.offset}".encode(), encode(d)) for d in dead]
     )
@@ -55,10 +59,9 @@ async def take_in(agent: LogAgent[_E], database: Database, log: EventLog, build:
             await agent.apply(connection, build, [each[3] for each in fresh], min(each[2] for each in fresh))
 
 
-def _decode(
-    decode: Callable[[bytes | None, bytes | None], _E], batch: Batch, partitions: int
-) -> _Decoded[_E]:
-    decoded: _Decoded[_E] = _Decoded([], [])
+def decode_batch(agent: LogAgent[_E], log: EventLog, batch: Batch) -> Decoded[_E]:
+    decoded: Decoded[_E] = Decoded(batch.topic, batch.spans, [], [])
+    decode, partitions = agent.decode, log.partitions[batch.topic]
     for partition, offset, published_at, key, value in batch.records:
         try:
             event = decode(key, value)

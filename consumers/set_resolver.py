@@ -44,12 +44,15 @@ class SetResolver:
             ids = await asyncio.to_thread(self._known.get, sets.digests)
             unknown = np.flatnonzero((ids == 0) & (sets.sizes > 0))
             firsts, places = await asyncio.to_thread(distinct_sets, sets.digests[unknown])
-            examples = unknown[firsts]
+            order = np.argsort(sets.digests[unknown[firsts], 0])  # the index of digests is then met in order
+            examples = unknown[firsts[order]]
             portion = np.cumsum(sets.sizes[examples]) // _MEMBERS_A_TRANSACTION
             found = np.zeros(len(examples), np.int32)
             for number in np.unique(portion):
-                found[portion == number] = await self._store(sets, is_decoy, examples[portion == number])
-            self._known.setdefault(sets.digests[examples], found)
+                found[order[portion == number]] = await self._store(
+                    sets, is_decoy, examples[portion == number]
+                )
+            self._known.setdefault(sets.digests[examples], found[order])
             ids[unknown] = found[places]
             return ids.astype(np.int32)
 

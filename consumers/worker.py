@@ -7,11 +7,11 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from consumers.agents import Submit, Work, running_agents
 from consumers.catalog_agent import CatalogAgent
-from consumers.intake import LogAgent, take_in
+from consumers.intake import Decoded, LogAgent, decode_batch, take_in
 from consumers.metadata_agent import MetadataAgent
 from consumers.peptide_agent import PeptideAgent
 from consumers.protein_agent import ProteinAgent
@@ -23,6 +23,8 @@ from pepstream.storage.builds import Build
 from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.retry import retrying, run_together
 from pepstream.storage.workers import News
+
+_T = TypeVar("_T")
 
 logger = logging.getLogger(__name__)
 
@@ -98,16 +100,34 @@ class _Worker:
         return self._listeners[news][-1]
 
     async def _feed(self, submit: Submit, agent: LogAgent[Any], grew: asyncio.Event) -> None:
-        """Every batch starts at the stored positions, so nothing that befalls the last one can leave a gap."""
+        """A batch counts only if it starts at the stored positions, so nothing that befell the last leaves a gap."""
         async with self._database.connection() as connection:
             group = None if self._given_build else await builds.identity(connection)
         async with self._log.subscribe(agent.topic, group, grew) as subscription:
+
+            async def read(build: Build, starts: list[int]) -> Decoded[Any] | None:
+                batch = await subscription.read(starts, agent.limit(build))
+                return batch and await asyncio.to_thread(decode_batch, agent, self._log, batch)
+
+            batch = None
             while True:
                 build, applied = await retrying(self._positions, "Following the log")
-                if applied and (batch := await subscription.read(applied[agent.topic], agent.limit(build))):
-                    await submit(
+                if not applied:
+                    continue
+                starts = applied[agent.topic]
+                if not batch or any(
+                    span.start != starts[partition] for partition, span in batch.spans.items()
+                ):
+                    batch = await read(build, starts)
+                if batch:
+                    applying = submit(
                         agent.topic, partial(take_in, agent, self._database, self._log, build, batch)
                     )
+                    ends = [
+                        batch.spans[at].end if at in batch.spans else start for at, start in enumerate(starts)
+                    ]
+                    has_more = any(span.end < span.log_end for span in batch.spans.values())
+                    batch = await _meanwhile(applying, read(build, ends) if has_more else asyncio.sleep(0))
 
     async def _positions(self) -> tuple[Build, positions.Offsets | None]:
         build = await self._build()
@@ -140,3 +160,13 @@ class _Worker:
                 if ended := await workers.evict_hung(connection, timeout):
                     logger.warning("Ended %d sessions of a worker that had stopped answering", ended)
                 await asyncio.sleep(min(timeout / 5, 2))
+
+
+async def _meanwhile(work: Awaitable[None], ahead: Awaitable[_T]) -> _T:
+    reading = asyncio.ensure_future(ahead)
+    try:
+        await work
+        return await reading
+    finally:
+        reading.cancel()
+        await asyncio.gather(reading, return_exceptions=True)

@@ -57,10 +57,9 @@ async def describe(connection: Connection, members: Ragged) -> SetMetadata:
 
 
 async def by_digests(connection: Connection, digests: Array) -> FoundSets:
-    order = np.argsort(digests[:, 0])  # the index is then read in order
-    ((places, ids, revisions),) = await connection.fetch(SQL["by_digests"], *digests[order].T.tolist())
+    ((places, ids, revisions),) = await connection.fetch(SQL["by_digests"], *digests.T.tolist())
     found = FoundSets(np.zeros(len(digests), np.int32), np.zeros(len(digests), np.int64))
-    rows = order[from_array(places, np.int32)]
+    rows = from_array(places, np.int32)
     found.ids[rows], found.revisions[rows] = from_array(ids, np.int32), from_array(revisions, np.int64)
     return found
 
@@ -128,6 +127,13 @@ async def remove_unused(connection: Connection) -> None:
                 np.concatenate([ids, *(np.frombuffer(row[0], "<i4") for row in rows[start : start + 8])]),
                 np.concatenate([changes, *(np.frombuffer(row[1], "<i4") for row in rows[start : start + 8])]),
             )
+        ((lowest, highest),) = await connection.fetch(SQL["counted_range"])
+        is_new = (changes > 0) & (
+            (ids < lowest) | (ids > highest)
+        )  # most of a large load, and COPY is quicker
+        counts = {"set_id": numbers(ids[is_new]), "peptides": numbers(changes[is_new].astype(np.int32))}
+        await copy_columns(connection, "set_usage", counts)
+        ids, changes = ids[~is_new], changes[~is_new]
         for start in range(0, len(ids), _COUNTS_AT_ONCE):
             chunk = slice(start, start + _COUNTS_AT_ONCE)
             unused += (

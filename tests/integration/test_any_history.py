@@ -14,7 +14,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from msgspec.structs import asdict
 from msgspec.structs import replace as changed
 
-from consumers.intake import take_in
+from consumers.intake import decode_batch, take_in
 from consumers.protein_agent import ProteinAgent
 from pepstream.eventlog.log import BatchLimit
 from pepstream.substrings import Policy, SubstringIndex
@@ -139,7 +139,8 @@ class History(RuleBasedStateMachine):
     def redeliver(self, events):
         async def again(stack):
             async with stack.log.subscribe("proteins", None, asyncio.Event()) as subscription:
-                batch = await subscription.read([0], BatchLimit(events, 2**20))
+                read = await subscription.read([0], BatchLimit(events, 2**20))
+            batch = decode_batch(ProteinAgent(), stack.log, read)
             await take_in(
                 ProteinAgent(), stack.database, stack.log, await stack.database.active_build(), batch
             )

@@ -7,7 +7,7 @@ import asyncpg
 import pytest
 from msgspec.structs import replace as changed
 
-from consumers.intake import take_in
+from consumers.intake import decode_batch, take_in
 from consumers.protein_agent import ProteinAgent
 from pepstream.eventlog.log import Batch
 from pepstream.storage.positions import PositionMovedBackError, Span
@@ -55,9 +55,11 @@ async def test_a_batch_that_keeps_failing_ends_the_worker_and_waits_for_the_next
     assert (await stack.status()).counts.proteins == 60
 
 
-def batch_of(protein, offset):
+def batch_of(log, protein, offset):
     record = (0, offset, 0.0, protein_key("default", protein.accession), encode_protein(protein)[1])
-    return Batch("proteins", [record], {0: Span(offset, offset + 1, offset + 1)})
+    return decode_batch(
+        ProteinAgent(), log, Batch("proteins", [record], {0: Span(offset, offset + 1, offset + 1)})
+    )
 
 
 async def test_a_late_redelivery_cannot_undo_a_newer_event_and_a_gap_is_refused(stack):
@@ -65,9 +67,9 @@ async def test_a_late_redelivery_cannot_undo_a_newer_event_and_a_gap_is_refused(
     await stack.put(old)
     await stack.put(new)
     arguments = ProteinAgent(), stack.database, stack.log, await stack.database.active_build()
-    await take_in(*arguments, batch_of(old, 0))
+    await take_in(*arguments, batch_of(stack.log, old, 0))
     with pytest.raises(PositionMovedBackError):
-        await take_in(*arguments, batch_of(old, 3))
+        await take_in(*arguments, batch_of(stack.log, old, 3))
     assert await stack.fetch("SELECT sequence FROM protein") == [("CCCCCK",)]
 
 

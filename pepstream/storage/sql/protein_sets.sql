@@ -48,6 +48,9 @@ SELECT count(*) FROM set_usage_change;
 DELETE FROM set_usage_change WHERE id IN (SELECT id FROM set_usage_change ORDER BY id LIMIT $1)
 RETURNING set_ids, changes;
 
+-- name: counted_range
+SELECT coalesce(min(set_id), 0), coalesce(max(set_id), 0) FROM set_usage;
+
 -- name: fold_usage
 WITH counted AS (
     INSERT INTO set_usage AS u SELECT * FROM unnest($1::integer[], $2::integer[])
