@@ -12,7 +12,14 @@ PARTS = {
     part.__name__: part
     for part in (
         *(floors.floors, writing.build, kernels.kernels, writing.index, answering.queries, answering.live),
-        *(writing.updates, answering.kafka, writing.shared_peptide, writing.sizes, writing.churn),
+        *(
+            writing.updates,
+            writing.served,
+            answering.kafka,
+            writing.shared_peptide,
+            writing.sizes,
+            writing.churn,
+        ),
     )
 }
 _EXISTING = click.Path(exists=True, path_type=Path)

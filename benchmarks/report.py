@@ -55,6 +55,7 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
     yield "The read floor", f"{read / 1e3:.0f} k peptides/s", read, "", nan
     for work, name, limit in (
         ("Ingest of the corpus, embedded", "build", 2),
+        ("The same while `up` is serving", "served_build", 2),
         ("The same through Kafka", "kafka_build", 3),
         ("Substring index from nothing", "index", 0.6),
     ):
@@ -65,14 +66,9 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
         work = f"{size:,} proteins, {peptides / 1e6:.1f} M peptides"
         yield work, f"{seconds:.0f} s, {ratio:.2f} × the corpus's time a peptide", ratio, "≤ 1.5 ×", 1.5
         yield "Its peak memory, PostgreSQL included", f"{memory / 1e9:.1f} GB", memory, "≤ 4 GB", 4e9
-    share = f["release"] / f["build"]
-    yield (
-        "Complete release, 1% changed",
-        f"{f['release']:.1f} s, {share:.0%} of the build",
-        share,
-        "≤ 20%",
-        0.2,
-    )
+    for work, prefix in (("Complete release, 1% changed", ""), ("The same while `up` is serving", "served_")):
+        seconds, share = f[f"{prefix}release"], f[f"{prefix}release"] / f[f"{prefix}build"]
+        yield work, f"{seconds:.1f} s, {share:.0%} of that build", share, "≤ 20%", 0.2
     for work, name, limit in (
         ("Taxonomy, first load", "taxonomy_load", 30),
         ("Taxonomy, 0.1% changed", "taxonomy_update", 20),
@@ -118,6 +114,7 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
     )
     yield "Parsing UniProt text", f"{f['parse_speedup']:.1f} × Biopython", f["parse_speedup"], "≥ 5 ×", 5
     yield "Disk for peptides, sets and proteins", f"{f['disk']:.1f} bytes a peptide", f["disk"], "≤ 135", 135
+    yield "The same if built while `up` is serving", f"{f['served_disk']:.1f}", f["served_disk"], "≤ 135", 135
     rounds = ", ".join(f"{f[f'disk_after_{number}']:.1f}" for number in (1, 2, 5, 10))
     growth = round(f["disk_after_10"] - f["disk"], 1)
     yield "After 1, 2, 5 and 10 rounds of changing and restoring 5%", rounds, growth, "≤ as built", 0

@@ -15,7 +15,7 @@ from pepstream_cli.embedded_postgres import EmbeddedPostgres
 from pepstream_cli.options import Site
 from pepstream_cli.site import open_database
 from tests.support.commands import Pepstream, eventually
-from tests.support.postgres import fetch
+from tests.support.postgres import execute, fetch
 from tests.support.samples import DEMO_PROTEINS, DEMO_TAXDUMP
 from tests.support.stack import running_stack
 
@@ -69,6 +69,20 @@ def updates(bench: Bench) -> None:
         timed(data, "ingest", same, SOURCE, "--complete")  # whatever FASTA cannot say changes here, untimed
         bench.note(release=timed(data, "ingest", changed, SOURCE, "--complete").seconds)
         bench.note(taxonomy_update=timed(data, "ingest", taxdump).seconds)
+
+
+def served(bench: Bench) -> None:
+    """With `up` running, the server is warm and stays up, but indexes are kept in service during the load."""
+    changed = write_fasta(bench.folder / "changed.fasta", with_changes(bench.proteins, 0.01))
+    same = write_fasta(bench.folder / "same.fasta", bench.proteins)
+    with bench.copy_of("seed") as data, Pepstream(data_dir=data).serving("up", "--no-substring-index"):
+        bench.note(served_build=timed(data, "ingest", same, SOURCE).seconds)
+        url = EmbeddedPostgres(data).url
+        bench.note(served_disk=fetch(url, _DISK)[0][0] / bench.figures["peptides"])
+        execute(
+            url, "VACUUM", "CHECKPOINT"
+        )  # as autovacuum and the checkpointer would have, by the next release
+        bench.note(served_release=timed(data, "ingest", changed, SOURCE, "--complete").seconds)
 
 
 def churn(bench: Bench) -> None:

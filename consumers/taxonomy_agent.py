@@ -156,13 +156,16 @@ def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, Taxon
                 taxonomy.unpack_block(block, old_content),
                 taxonomy.unpack_block(block, new_content),
             )
-            for only, these, others in ((gone, before, after), (new, after, before)):
-                only.nodes.extend(_lacking(these.nodes, others.nodes))
-                only.other_names.extend(_lacking(these.other_names, others.other_names))
-                only.merged.extend(_lacking(these.merged, others.merged))
+            _compare(before.nodes, after.nodes, gone.nodes, new.nodes)
+            _compare(before.other_names, after.other_names, gone.other_names, new.other_names)
+            _compare(before.merged, after.merged, gone.merged, new.merged)
     return gone, new
 
 
-def _lacking(rows: list[_Row], others: list[_Row]) -> list[_Row]:
-    known = set(others)
-    return [row for row in rows if row not in known] if known else rows
+def _compare(before: list[_Row], after: list[_Row], gone: list[_Row], new: list[_Row]) -> None:
+    if not before:  # a first load keeps its order
+        new += after
+    elif before != after:
+        old_rows, new_rows = set(before), set(after)
+        gone += old_rows - new_rows
+        new += new_rows - old_rows

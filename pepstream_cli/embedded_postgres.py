@@ -49,6 +49,7 @@ def server_settings() -> dict[str, str]:
         "max_wal_size": "6GB",
         "checkpoint_timeout": "15min",
         "autovacuum_naptime": "10s",
+        "autovacuum_vacuum_cost_limit": "2000",
         "random_page_cost": "1.1",
         "max_locks_per_transaction": "256",
         "max_connections": "200",

@@ -10,7 +10,7 @@ from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.queries import taxa
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.queries.origins import Origin, origins_of_rows, peptide_from
+from pepstream.queries.origins import Origin, origins_of_rows, origins_of_sets, peptide_from
 from pepstream.queries.paging import KeyNumber, KeyText, Page, cursor_at, key_in, page_of
 from pepstream.storage import peptide_reads
 from pepstream.storage.database import Snapshot
@@ -48,6 +48,8 @@ class Sieve:
     async def passing(self, set_ids: Collection[int]) -> dict[int, Origin]:
         filters = self._filters
         wanted = sorted(id_ for id_ in set_ids if id_ > 0 or filters.include_decoys)
+        if filters.proteome_id is None and filters.is_reviewed is None and not self._subtree:
+            return await origins_of_sets(self._snapshot, wanted)
         rows = await peptide_reads.sets(self._snapshot.connection, wanted)
         if filters.proteome_id is not None:
             rows = [row for row in rows if filters.proteome_id in row["proteome_ids"]]

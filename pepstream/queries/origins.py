@@ -9,7 +9,7 @@ import numpy as np
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
-from pepstream.queries.remembered import Remembered
+from pepstream.queries.remembered import Memory, Remembered
 from pepstream.storage import peptide_reads, protein_reads, proteins, taxon_reads, taxonomy
 from pepstream.storage.database import Snapshot
 from schemas.protein import DECOY_PREFIX
@@ -21,6 +21,7 @@ Origin = tuple[bool, int, str, str, bool, bool, bool, list[int], list[int], list
 
 _accessions = Remembered(protein_reads.accessions, lambda snapshot: snapshot.revision_token)
 _taxa = Remembered(taxon_reads.by_ids, lambda snapshot: snapshot.taxonomy_token)
+_origins: Memory[Origin] = Memory(lambda snapshot: snapshot.revision_token + snapshot.taxonomy_token)
 
 
 def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin: Origin) -> Peptide:
@@ -28,7 +29,14 @@ def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin:
 
 
 async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, Origin]:
-    return await origins_of_rows(snapshot, await peptide_reads.sets(snapshot.connection, sorted(set_ids)))
+    """The sets that many peptides share are the largest, so remembering them spares most of the work."""
+    is_settled = snapshot.peptide_revision == snapshot.revision
+    known = _origins.rows_for(snapshot) if is_settled else {}
+    found = {id_: known[id_] for id_ in set_ids if id_ in known}
+    rows = await peptide_reads.sets(snapshot.connection, sorted(id_ for id_ in set_ids if id_ not in found))
+    read = await origins_of_rows(snapshot, rows)
+    known.update((row[0], read[row[0]]) for row in rows if row["is_metadata_updated"] and row[0] in read)
+    return found | read
 
 
 async def origins_of_rows(snapshot: Snapshot, rows: Sequence[Any]) -> dict[int, Origin]:

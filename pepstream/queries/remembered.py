@@ -10,22 +10,32 @@ _T = TypeVar("_T")
 _MOST_ROWS = 200_000
 
 
-class Remembered(Generic[_T]):
+class Memory(Generic[_T]):
+    def __init__(self, token: Callable[[Snapshot], str]) -> None:
+        self._token = token
+        self._version: tuple[int, str] | None = None
+        self._rows: dict[int, _T] = {}
+
+    def rows_for(self, snapshot: Snapshot) -> dict[int, _T]:
+        """Keep to this dictionary across a wait: a request with another snapshot may replace it meanwhile."""
+        version = snapshot.build.id, self._token(snapshot)
+        if version != self._version or len(self._rows) > _MOST_ROWS:
+            self._version, self._rows = version, {}
+        return self._rows
+
+
+class Remembered(Memory[_T]):
     def __init__(
         self,
         read: Callable[[Connection, Collection[int]], Awaitable[Mapping[int, _T]]],
         token: Callable[[Snapshot], str],
     ) -> None:
-        self._read, self._token = read, token
-        self._version: tuple[int, str] | None = None
-        self._rows: dict[int, _T] = {}
+        super().__init__(token)
+        self._read = read
 
     async def including(self, snapshot: Snapshot, ids: set[int]) -> Mapping[int, _T]:
         """Those of the ids that exist in the snapshot, among others that do."""
-        version = snapshot.build.id, self._token(snapshot)
-        if version != self._version or len(self._rows) > _MOST_ROWS:
-            self._version, self._rows = version, {}
-        rows = self._rows  # a request with another snapshot may replace them while this one waits
+        rows = self.rows_for(snapshot)
         if unknown := ids.difference(rows):
             rows.update(await self._read(snapshot.connection, unknown))
         return rows
