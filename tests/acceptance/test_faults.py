@@ -47,7 +47,8 @@ def test_a_worker_that_hangs_inside_a_transaction_is_relieved_and_does_no_harm_o
     )
     execute(
         url,
-        """CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(1); RETURN NULL; END $$;
+        """CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql
+           AS $$ BEGIN PERFORM pg_sleep(1); RETURN NULL; END $$;
            CREATE TRIGGER linger AFTER INSERT ON pepstream_build_1.protein EXECUTE FUNCTION linger()""",
     )
     lingering = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()"
