@@ -107,7 +107,7 @@ class _Worker:
 
             async def read(build: Build, starts: list[int]) -> Decoded[Any] | None:
                 batch = await subscription.read(starts, agent.limit(build))
-                return batch and await asyncio.to_thread(decode_batch, agent, self._log, batch)
+                return await asyncio.to_thread(decode_batch, agent, self._log, batch) if batch else None
 
             batch = None
             while True:
