@@ -51,13 +51,15 @@ def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -
     loop = uvloop.new_event_loop()
     task = loop.create_task(command)
 
-    def stop() -> None:
+    def stop(number: signal.Signals) -> None:
         if not task.cancelling():  # a second signal must not cut the cleaning up short
+            if is_service:
+                logging.getLogger(__name__).info("Stopping on %s", number.name)
             task.cancel()
 
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            loop.add_signal_handler(number, stop)
+            loop.add_signal_handler(number, stop, number)
     try:
         status = loop.run_until_complete(task) or 0
         sys.stdout.flush()

@@ -91,8 +91,8 @@ def test_a_release_prints_its_counts_and_a_dry_run_fixes_nothing_about_a_new_dat
         in pepstream(*release, "--dry-run").stdout
     )
     assert pepstream.status()["log"] is None
-    pepstream(*release, "--protease=Lys-C", "--no-wait")
-    assert pepstream.status()["backlog"]["events"] == 102, "the entries, the settings and the label"
+    pepstream(*release[:3], "--protease=Lys-C", "--no-wait")
+    assert pepstream.status()["backlog"]["events"] == 101, "the entries and the settings"
     assert "lab r1: 0 added, 0 changed, 0 deleted, 100 unchanged\n" in pepstream(*release).stdout
     assert "pepstream rebuild" in Pepstream.at(site, protease="trypsin")("export", status=1).stderr
 

@@ -52,7 +52,7 @@ def test_a_worker_that_hangs_inside_a_transaction_is_relieved_and_does_no_harm_o
            CREATE TRIGGER linger AFTER INSERT ON pepstream_build_1.protein EXECUTE FUNCTION linger()""",
     )
     lingering = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()"
-    with pepstream.start("worker") as worker:
+    with pepstream.start("worker", start_new_session=True) as worker:
         try:
             eventually(lambda: fetch(url, lingering))
             worker.send_signal(signal.SIGSTOP)

@@ -93,4 +93,5 @@ class FaultRun:
         return self.pepstream.start("ingest", "--no-wait", *next(self._turns), stdout=subprocess.DEVNULL)
 
     def _start_worker(self):
-        return self.pepstream.start("worker")
+        # The system hangs up on a process group that is orphaned while one of its members is stopped.
+        return self.pepstream.start("worker", start_new_session=True)
