@@ -27,8 +27,14 @@ MAJOR_VERSION = "18"
 ROLE = "pepstream"
 _SOCKET_NAME = ".s.PGSQL.5432"
 _LONGEST_SOCKET_PATH = 100
+_SPACE_TO_START = 100 * 2**20
 _LARGEST_LOG = 2**24
 _START_TIMEOUT = 3600  # recovery after a crash in a large load
+
+
+class DiskFullError(PepstreamError):
+    def __init__(self, folder: Path) -> None:
+        super().__init__(f"the disk of {folder} is full; free some space and run the command again")
 
 
 def binaries() -> Path:
@@ -123,6 +129,8 @@ class EmbeddedPostgres:
         if self._postmaster() and self._pid_file()[1:2] != [str(self._cluster)]:
             self._stop()  # the folder was moved under it, so its socket is elsewhere
         if self._postmaster() is None:
+            if shutil.disk_usage(self._home).free < _SPACE_TO_START:
+                raise DiskFullError(self._home)
             self._account.reach(binaries())
             self._make_socket_folder()
             if not self._cluster.exists():

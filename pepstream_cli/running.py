@@ -49,6 +49,7 @@ def run(command: Coroutine[Any, Any, int | None], *, is_service: bool = False) -
     """Exits with the coroutine's status. Ctrl-C or SIGTERM cancels it, which for a service is no failure."""
     set_up_process()
     loop = uvloop.new_event_loop()
+    loop.set_exception_handler(_report_stray)
     task = loop.create_task(command)
 
     def stop(number: signal.Signals) -> None:
@@ -102,6 +103,12 @@ def explain(error: BaseException) -> str | None:
             else f"{error.strerror or error}{advice}"
         )
     return None
+
+
+def _report_stray(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A lost connection also fails requests that nobody awaits any more, and has been reported already."""
+    if not is_connection_failure(context.get("exception") or Exception()):
+        loop.default_exception_handler(context)
 
 
 def _output_is_closed() -> bool:

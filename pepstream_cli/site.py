@@ -10,7 +10,7 @@ from pepstream.eventlog.log import EventLog, KafkaOptions
 from pepstream.eventlog.opening import bind, check_choices, check_log_kind, open_log
 from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.database import Database
-from pepstream_cli.embedded_postgres import EmbeddedPostgres
+from pepstream_cli.embedded_postgres import DiskFullError, EmbeddedPostgres
 from pepstream_cli.options import Site
 from schemas.errors import PepstreamError
 
@@ -31,9 +31,16 @@ async def database_url(site: Site) -> AsyncIterator[str]:
         return
     server = EmbeddedPostgres(site.data_dir)
     with server.in_use():
+        command = asyncio.current_task()
+        assert command
         watching = asyncio.create_task(_keep_alive(server))
+        watching.add_done_callback(lambda _: watching.cancelled() or command.cancel())
         try:
             yield server.url
+        except asyncio.CancelledError:
+            if watching.done():
+                watching.result()
+            raise
         finally:
             watching.cancel()
             await asyncio.wait([watching])
@@ -72,12 +79,15 @@ async def outlasting_restarts(site: Site, service: Callable[[], Awaitable[None]]
 
 
 async def _keep_alive(server: EmbeddedPostgres) -> None:
+    """Ends only when the disk is full, which waiting does not mend."""
     complaint = None
     while True:
         await asyncio.sleep(_WATCH_SECONDS)
         reviving = asyncio.ensure_future(asyncio.to_thread(server.revive))
         try:
             await asyncio.shield(reviving)
+        except DiskFullError:
+            raise
         except (PepstreamError, OSError) as error:
             if complaint is None:
                 logger.warning("%s", error)

@@ -6,12 +6,15 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
+import asyncpg
+
 from pepstream.storage.connection import is_connection_failure
 from schemas.errors import PepstreamError
 
 COMMAND_PATIENCE = 120.0
 """Seconds for which a command waits for a server to come back. Services wait for ever."""
 _LONGEST_PAUSE = 2.0
+_SECONDS_UNREMARKED = 4
 _SECONDS_BETWEEN_WARNINGS = 30
 _T = TypeVar("_T")
 
@@ -26,28 +29,32 @@ async def retrying(
     other_failures: int = 0,
 ) -> _T:
     """Repeats `attempt` while a server is out of reach, and after so many failures of other kinds."""
-    pause, since, warned = 0.05, 0.0, 0.0
+    pause, since, warned = 0.05, 0.0, float("-inf")
     while True:
         _honour_cancellation()
         began = time.monotonic()
         try:
             return await attempt()
-        except PepstreamError:
+        except (PepstreamError, asyncpg.DiskFullError):
             raise
         except Exception as error:
             _honour_cancellation()
             now = time.monotonic()
-            if not since or now - began > patience:  # a long attempt shows that the server was back
+            if not since or now - began > min(
+                patience, COMMAND_PATIENCE
+            ):  # a long attempt shows that the server was back
                 since = now
-            if not is_connection_failure(error):
-                other_failures, warned = other_failures - 1, 0.0
+            is_passing = is_connection_failure(error)
+            other_failures -= not is_passing
             if other_failures < 0:
                 raise
             if now - since > patience:  # final, so that a caller's own retries do not start the wait again
                 raise PepstreamError(
                     f"gave up after {patience:.0f} s: {error}; run the command again"
                 ) from error
-            if not warned or now - warned > _SECONDS_BETWEEN_WARNINGS:
+            if not is_passing or (
+                now - since > _SECONDS_UNREMARKED and now - warned > _SECONDS_BETWEEN_WARNINGS
+            ):
                 logger.warning(
                     "%s failed and will be tried again: %s", task, str(error) or type(error).__name__
                 )
