@@ -104,8 +104,12 @@ class PeptideAgent:
         if self._run is None or (self._run.build_id, self._run.first) != (build.id, first):
             self._run = None
             last = await revisions.run_end(connection, first, _residues_a_run(build))
-            changes = await revisions.changes(connection, first, last)
-            digest = await asyncio.to_thread(ChangeDigest, changes, build.settings)
+            while True:
+                changes = await revisions.changes(connection, first, last)
+                digest = await asyncio.to_thread(ChangeDigest, changes, build.settings)
+                if digest.counts.max() <= PEPTIDES_AT_ONCE or last == first + 1:
+                    break
+                last = (first + last) // 2  # a bin of one dalton cannot be split, so take fewer proteins
             self._run = _Run(build.id, first, last, digest, SetResolver(self._database, build, last))
         return self._run
 

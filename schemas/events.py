@@ -8,7 +8,7 @@ import msgspec
 import xxhash
 from msgspec import Meta, Struct
 
-from schemas.protein import MAX_ACCESSION_LENGTH, Protein
+from schemas.protein import MAX_ACCESSION_LENGTH, Protein, is_too_ambiguous
 from schemas.settings import Settings
 from schemas.taxonomy import TAXA_PER_BLOCK, TaxonRows, UserTaxon
 
@@ -171,6 +171,8 @@ def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, s
         raise UndecodableEventError("its key names another accession than its content")
     if protein.sequence.encode().translate(None, _RESIDUES):
         raise UndecodableEventError("its sequence holds other characters than A to Z")
+    if is_too_ambiguous(protein.sequence):
+        raise UndecodableEventError("its sequence has too many of the letters B and Z")
     if protein.taxon_id == 0:
         raise UndecodableEventError("0 is not a taxon")
     return source, accession, Copy(source, digest_of(protein), protein)

@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 from schemas.taxonomy import NO_TAXON, TaxonId
 
 MAX_SEQUENCE_LENGTH = 1_000_000
+MAX_AMBIGUOUS_LETTERS = 1_000
+"""B and Z in one entry. Each doubles the peptides that hold it."""
 MAX_ACCESSION_LENGTH = 255
 MAX_IDENTIFIER_LENGTH = 500
 """Of a gene name or a proteome id: they are index keys, and PostgreSQL bounds those."""
@@ -17,6 +19,12 @@ DECOY_PREFIX = "DECOY_"
 
 Accession = Annotated[str, Meta(min_length=1, max_length=MAX_ACCESSION_LENGTH)]
 Identifier = Annotated[str, Meta(max_length=MAX_IDENTIFIER_LENGTH)]
+
+
+def is_too_ambiguous(sequence: str) -> bool:
+    return ("B" in sequence or "Z" in sequence) and sequence.count("B") + sequence.count(
+        "Z"
+    ) > MAX_AMBIGUOUS_LETTERS
 
 
 class Domain(Struct, frozen=True, omit_defaults=True, gc=False):

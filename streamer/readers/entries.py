@@ -12,10 +12,12 @@ from schemas.errors import InputError
 from schemas.events import MAX_EVENT_BYTES, encode
 from schemas.protein import (
     MAX_ACCESSION_LENGTH,
+    MAX_AMBIGUOUS_LETTERS,
     MAX_IDENTIFIER_LENGTH,
     MAX_SEQUENCE_LENGTH,
     Protein,
     Rejection,
+    is_too_ambiguous,
 )
 from schemas.taxonomy import MAX_TAXON_ID, NO_TAXON
 from streamer.inputs import Entry, ReadOptions
@@ -115,6 +117,10 @@ def checked_entry(
     """Refuses what the log would not accept. A short, clean `record` spares the costly checks."""
     if len(protein.sequence) > MAX_SEQUENCE_LENGTH:
         raise BrokenEntryError(f"its sequence is over {MAX_SEQUENCE_LENGTH:,} residues long; split it")
+    if is_too_ambiguous(protein.sequence):
+        raise BrokenEntryError(
+            f"its sequence has over {MAX_AMBIGUOUS_LETTERS:,} of the letters B and Z; write X for them"
+        )
     secondary = protein.secondary_accessions
     if not is_accession(protein.accession) or (secondary and not all(map(is_accession, secondary))):
         raise BrokenEntryError(

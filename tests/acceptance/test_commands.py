@@ -3,6 +3,7 @@
 import asyncio
 import gzip
 import json
+import re
 import subprocess
 import threading
 import urllib.error
@@ -47,6 +48,13 @@ def test_up_answers_with_an_entry_as_soon_as_ingest_returns_in_another_terminal(
     assert (metrics["pepstream_proteins"], metrics["pepstream_workers"]) == (100, 1)
     assert metrics["pepstream_visible_delay_seconds"] > 0
     assert metrics["pepstream_peptide_writes_total"] >= metrics["pepstream_peptides"] + 2
+
+
+def test_the_readmes_first_query_returns_what_it_prints(site):
+    readme = (Path(__file__).parents[2] / "README.md").read_text()
+    route, body, printed = re.search(r"\$ curl -s http://127.0.0.1:8000(\S+) -d '(.*)'\n(.*)", readme).groups()
+    with Pepstream.at(site).serving("up", "--demo") as address:
+        assert get_json(urllib.request.Request(address + route, body.encode())) == json.loads(printed)
 
 
 def test_two_ingests_at_once_on_a_new_database_both_land(either_site, model, tmp_path):

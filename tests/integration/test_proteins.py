@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from msgspec.structs import replace as changed
 
-from consumers import peptide_agent
+from consumers import peptide_agent, protein_agent
+from pepstream.proteomics import digestion as digestion_module
+from pepstream.storage import peptides as peptides_module
 from schemas.protein import Protein
 from schemas.settings import Digestion
 from tests.support.model import Model, digest
@@ -35,14 +37,26 @@ async def test_adding_changing_and_deleting_ends_as_a_build_from_scratch(either_
 
 async def test_a_large_load_in_small_windows_gives_the_same_tables(stack, monkeypatch):
     monkeypatch.setattr(peptide_agent, "PEPTIDES_AT_ONCE", 1_500)
-    model, proteins = Model(), related_proteins(9_000)
+    monkeypatch.setattr(digestion_module, "MOST_PLACES", 5_000)
+    monkeypatch.setattr(peptides_module, "_ROWS_WORTH_REINDEXING", 100)
+    model, proteins = Model(), related_proteins(3_000)
     for step in (
-        proteins[:1_000],
-        proteins[1_000:],
+        proteins[:400],
+        proteins[400:],
         [changed(p, sequence=p.sequence[::-1]) for p in proteins[::2]],
     ):
         await stack.put(*step)
         model.put(*step)
+    await stack.assert_matches(model)
+    assert await stack.fetch("SELECT count(*) FROM pg_indexes WHERE tablename ~ '^peptide_'") == [(32,)]
+
+
+async def test_a_run_with_too_many_peptides_of_one_mass_is_taken_in_parts(stack, monkeypatch):
+    monkeypatch.setattr(peptide_agent, "PEPTIDES_AT_ONCE", 15)
+    monkeypatch.setattr(protein_agent, "_EVENTS_A_BATCH", 10)
+    model, proteins = Model(), [Protein(f"P{number}", "AAAAAK") for number in range(100)]
+    await stack.put(*proteins)
+    model.put(*proteins)
     await stack.assert_matches(model)
 
 

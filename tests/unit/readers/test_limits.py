@@ -22,6 +22,12 @@ def test_a_million_residues_pass_and_one_more_is_rejected(read):
     assert rejected.accession == "b" and "1,000,000 residues" in rejected.cause
 
 
+def test_a_thousand_ambiguous_letters_pass_and_one_more_is_rejected(read):
+    most, rejected = read(f">a\n{'BZLK' * 500}\n>b\n{'BZLK' * 500}B\n")
+    assert most.protein.accession == "a"
+    assert rejected.accession == "b" and "1,000 of the letters B and Z" in rejected.cause
+
+
 def test_an_entry_too_large_for_an_event_is_rejected(read):
     [rejected] = read(">a " + "\x02" * 3 * MIB + "\nMK\n")
     assert isinstance(rejected, Rejection) and "16 MiB" in rejected.cause
