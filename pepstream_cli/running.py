@@ -107,7 +107,8 @@ def explain(error: BaseException) -> str | None:
 
 def _report_stray(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
     """A lost connection also fails requests that nobody awaits any more, and has been reported already."""
-    if not is_connection_failure(context.get("exception") or Exception()):
+    error = context.get("exception") or Exception()
+    if not is_connection_failure(error) and not type(error).__module__.startswith("aiokafka"):
         loop.default_exception_handler(context)
 
 
