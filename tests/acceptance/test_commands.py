@@ -52,7 +52,9 @@ def test_up_answers_with_an_entry_as_soon_as_ingest_returns_in_another_terminal(
 
 def test_the_readmes_first_query_returns_what_it_prints(site):
     readme = (Path(__file__).parents[2] / "README.md").read_text()
-    route, body, printed = re.search(r"\$ curl -s http://127.0.0.1:8000(\S+) -d '(.*)'\n(.*)", readme).groups()
+    route, body, printed = re.search(
+        r"\$ curl -s http://127.0.0.1:8000(\S+) -d '(.*)'\n(.*)", readme
+    ).groups()
     with Pepstream.at(site).serving("up", "--demo") as address:
         assert get_json(urllib.request.Request(address + route, body.encode())) == json.loads(printed)
 
