@@ -5,7 +5,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from api import conventions, health, lanes, macpepdb, substring_index, unipept, v1
+from api import conventions, event_stream, health, lanes, macpepdb, page, substring_index, unipept, v1
 from api.keys import DATABASE
 from pepstream.storage.database import Database
 
@@ -22,7 +22,8 @@ def create_app(database: Database, options: ApiOptions) -> web.Application:
     app.add_routes(health.routes)
     conventions.setup(app)
     lanes.setup(app)
+    event_stream.setup(app)
     substring_index.setup(app, options.index_folder)
-    for group in (v1, macpepdb, unipept):
+    for group in (v1, macpepdb, unipept, page):
         group.setup(app)
     return app

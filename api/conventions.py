@@ -9,7 +9,7 @@ import msgspec
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from pepstream.queries.errors import NotFoundError, QueryError
+from pepstream.queries.errors import ConflictError, NotAllowedError, NotFoundError, QueryError
 from pepstream.storage.connection import is_connection_failure
 from schemas.errors import PepstreamError
 from schemas.replies import Problem
@@ -19,6 +19,7 @@ RETRY_SECONDS = 2
 MACPEPDB_PATHS = tuple(
     f"/api/{group}" for group in ("peptides", "proteins", "taxonomies", "tools", "chemistry", "configuration")
 )
+_STATUSES: dict[type[QueryError], int] = {NotAllowedError: 403, NotFoundError: 404, ConflictError: 409}
 
 logger = logging.getLogger(__name__)
 
@@ -47,7 +48,7 @@ def failure_of(error: Exception) -> Failure:
     if isinstance(error, RefusedError):
         return Failure(error.status, str(error), error.field)
     if isinstance(error, QueryError):
-        return Failure(404 if isinstance(error, NotFoundError) else 422, str(error), error.field)
+        return Failure(_STATUSES.get(type(error), 422), str(error), error.field)
     if isinstance(error, web.HTTPException):
         return Failure(error.status, "there is no such route" if error.status == 404 else error.reason)
     if isinstance(error, asyncpg.QueryCanceledError):
@@ -72,6 +73,8 @@ async def _answer_failures(request: web.Request, handler: Handler) -> web.Stream
     except Exception as error:
         status, detail, field = failure_of(error)
         headers = {"Retry-After": str(RETRY_SECONDS)} if status == 503 else {}
+        if status == 401:
+            headers["WWW-Authenticate"] = "Bearer"
         if isinstance(error, web.HTTPMethodNotAllowed):
             headers["Allow"] = error.headers["Allow"]
     headers["X-Content-Type-Options"] = "nosniff"  # the detail may quote the request

@@ -20,9 +20,9 @@ from pepstream.substrings import View
 from schemas import limits
 from schemas.requests import Matching
 
-Lane = Literal["single", "batch", "stream"]
+Lane = Literal["single", "batch", "stream", "write"]
 
-WIDTHS: dict[Lane, int] = {"batch": 5, "stream": 6}
+WIDTHS: dict[Lane, int] = {"batch": 5, "stream": 6, "write": 2}
 _LANES = web.AppKey("lanes", dict[Lane, asyncio.Semaphore])
 
 
@@ -67,3 +67,13 @@ async def turn(
 async def snapshot_in(request: web.Request, lane: Lane) -> AsyncIterator[Snapshot]:
     async with turn(request, lane) as (snapshot, _):
         yield snapshot
+
+
+@asynccontextmanager
+async def writing_turn(request: web.Request) -> AsyncIterator[None]:
+    """For work that takes its own connection, and may wait for a lock with it."""
+    async with (
+        within(limits.QUERY_SECONDS, 503, "the server was too busy to finish within {}; try again soon"),
+        request.app[_LANES]["write"],
+    ):
+        yield

@@ -1,6 +1,6 @@
 """Recomputes stale sets, names finished releases, and removes what nothing needs any more."""
 
-from pepstream.storage import locks, progress, protein_sets, releases, revisions
+from pepstream.storage import locks, progress, protein_sets, releases, revisions, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
@@ -22,7 +22,8 @@ class MetadataAgent:
             async with self._database.transaction(build) as connection:
                 await locks.take(connection, Lock.SETS, build.id)
                 await revisions.retire(connection)
-                await releases.promote(connection)
+                await releases.promote(connection, build)
+                await workers.announce(connection, "watch")
         if now.needs_tidying:
             await self._remove_unused(build, slices_are_idle=now.peptide_revision == now.revision)
 

@@ -11,11 +11,12 @@ import numpy as np
 
 from consumers.set_resolver import SetResolver
 from pepstream.eventlog.log import EventLog
+from pepstream.eventlog.waiting import is_label_on_its_way
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits
 from pepstream.proteomics.protein_set import EditedSets
-from pepstream.storage import locks, peptides, positions, protein_sets, revisions, slices, workers
+from pepstream.storage import locks, peptides, positions, protein_sets, releases, revisions, slices, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
@@ -49,9 +50,10 @@ class _Run:
 class PeptideAgent:
     """Several calls of `catch_up` may run at once, in one process or many: each takes other slices."""
 
-    def __init__(self, database: Database, log: EventLog) -> None:
+    def __init__(self, database: Database, log: EventLog, is_rebuilding: bool = False) -> None:
         self._database = database
         self._log = log
+        self._is_rebuilding = is_rebuilding
         self._run: _Run | None = None
         self._claiming = asyncio.Lock()
 
@@ -73,7 +75,7 @@ class PeptideAgent:
                 claimed = [first, *await slices.claim_more(connection, first, _slices_a_turn(run) - 1)]
             await locks.share(connection, Lock.SETS_IN_USE, build.id)
             epoch = await protein_sets.epoch(connection)
-            writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 2), np.int64)
+            writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 3), np.int64)
             for window in run.digest.windows(
                 slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE
             ):
@@ -86,16 +88,27 @@ class PeptideAgent:
         return True
 
     async def _is_gathering(self, build: Build) -> bool:
-        """While a load is pouring in, one sorted pass over all of it is far cheaper than a pass over each part."""
+        """While a load is pouring in, one sorted pass over all of it is far cheaper than a pass over each part.
+
+        A release of any size is taken in one pass too, so that its summary counts each peptide once.
+        """
         async with self._database.transaction(build) as connection:
             backlog = await revisions.backlog(connection)
             if (
-                not _BULK_RESIDUES <= backlog.residues < _residues_a_run(build)
+                not 0 < backlog.residues < _residues_a_run(build)
                 or (self._run and self._run.first == backlog.after)
                 or backlog.oldest_age > _LONGEST_GATHERING
             ):
                 return False
-            if backlog.newest_age < _PAUSE_THAT_ENDS_GATHERING and await revisions.is_publishing(connection):
+            if not self._is_rebuilding and (
+                await is_label_on_its_way(connection, self._log) or await releases.is_arriving(connection)
+            ):
+                return True
+            if backlog.residues < _BULK_RESIDUES:
+                return False
+            if backlog.newest_age < _PAUSE_THAT_ENDS_GATHERING and await locks.is_held(
+                connection, Lock.PUBLISHING
+            ):
                 return True
             applied = await positions.read(connection)
         return not positions.reached(applied, {"proteins": (await self._log.ends())["proteins"]})
@@ -103,7 +116,8 @@ class PeptideAgent:
     async def _run_after(self, connection: Connection, build: Build, first: int) -> _Run:
         if self._run is None or (self._run.build_id, self._run.first) != (build.id, first):
             self._run = None
-            last = await revisions.run_end(connection, first, _residues_a_run(build))
+            border = None if self._is_rebuilding else await releases.next_border(connection, first)
+            last = await revisions.run_end(connection, first, _residues_a_run(build), border)
             while True:
                 changes = await revisions.changes(connection, first, last)
                 digest = await asyncio.to_thread(ChangeDigest, changes, build.settings)
@@ -134,7 +148,7 @@ async def _apply(
     resolver: SetResolver,
     epoch: int,
 ) -> Array:
-    """Returns for each slice its growth and the rows written."""
+    """Returns for each slice how many peptides were added, changed and removed."""
     found, edits = change
     before = await peptides.present_sets(connection, claimed, found)
     stored = before != 0
@@ -152,5 +166,5 @@ async def _apply(
     usage = await asyncio.to_thread(protein_sets.sum_by_set, np.concatenate([left, joined]), changes)
     await protein_sets.note_usage(connection, *usage)
     parts = [slice(rows.start, rows.stop) for rows in (part.rows_in(found.mass) for part in claimed)]
-    count = np.count_nonzero
-    return np.array([(count(after[part]) - count(before[part]), count(moved[part])) for part in parts])
+    fates = (moved & ~stored, moved & stored & (after != 0), moved & (after == 0))
+    return np.array([[np.count_nonzero(fate[part]) for fate in fates] for part in parts])

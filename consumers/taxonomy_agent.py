@@ -92,6 +92,7 @@ async def _changing_tree(connection: Connection, build: Build) -> AsyncIterator[
             moved.add(before.current(taxon))
     await protein_sets.mark_stale(connection, replaced, moved)
     await workers.announce(connection, "metadata")
+    await workers.announce(connection, "watch")
 
 
 async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) -> None:

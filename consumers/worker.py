@@ -16,6 +16,7 @@ from consumers.metadata_agent import MetadataAgent
 from consumers.peptide_agent import PeptideAgent
 from consumers.protein_agent import ProteinAgent
 from consumers.taxonomy_agent import TaxonomyAgent
+from consumers.watch_agent import WatchAgent
 from pepstream.eventlog.log import EventLog, KafkaOptions, idle
 from pepstream.eventlog.opening import check_log, open_log, stated_settings
 from pepstream.storage import builds, positions, workers
@@ -46,7 +47,7 @@ async def run_worker(
 
     async def run() -> None:
         async with (
-            Database.open(url, name=name, connections=8 + 2 * options.writers) as database,
+            Database.open(url, name=name, connections=10 + 2 * options.writers) as database,
             open_log(database, kafka) as log,
         ):
             try:
@@ -72,11 +73,15 @@ class _Worker:
 
     async def run(self) -> None:
         log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent()]
-        peptides, metadata = PeptideAgent(self._database, self._log), MetadataAgent(self._database)
+        is_rebuilding = self._given_build is not None
+        peptides, metadata = (
+            PeptideAgent(self._database, self._log, is_rebuilding),
+            MetadataAgent(self._database),
+        )
         writers = self._options.writers
         await self._build()
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
-        async with running_agents(concurrency | {"peptides": writers, "metadata": 1}) as submit:
+        async with running_agents(concurrency | {"peptides": writers, "metadata": 1, "watch": 1}) as submit:
             loops: list[Work] = [
                 self._beat,
                 *(partial(self._feed, submit, agent, self._listen(agent.topic)) for agent in log_agents),
@@ -86,6 +91,9 @@ class _Worker:
                 ),
                 partial(self._prompt, submit, "metadata", metadata.catch_up, self._listen("metadata")),
             ]
+            if not is_rebuilding:
+                watch = WatchAgent(self._database, self._log)
+                loops.append(partial(self._prompt, submit, "watch", watch.catch_up, self._listen("watch")))
             await run_together(*(retrying(loop, "Following the log") for loop in loops))
 
     async def _build(self) -> Build:

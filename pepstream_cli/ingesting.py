@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 
+from pepstream.storage import releases
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
 from pepstream_cli.agents import Agents
 from pepstream_cli.options import EXIT_REJECTED
-from pepstream_cli.terminal import say
+from pepstream_cli.terminal import peptide_summary, say
 from schemas.errors import InputError
+from schemas.status import Release
 from streamer.outlet import Outlet
 from streamer.publishing import PublishOptions, publish_file
 from streamer.release import ReleaseOptions, publish_release
@@ -18,6 +20,7 @@ async def ingest(
 ) -> int:
     """Returns the exit status."""
     files: list[FileReport] = []
+    release = None
     try:
         if isinstance(options, ReleaseOptions):
             release = await publish_release(outlet, paths, options)
@@ -33,9 +36,21 @@ async def ingest(
         raise
     if wait:
         await agents.wait()
+        if release and release.added + release.changed + release.deleted:
+            await _print_peptides(outlet, release)
     if not outlet.dry_run:
         await retrying(outlet.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
     return EXIT_REJECTED if any(file.rejected for file in files) else 0
+
+
+async def _print_peptides(outlet: Outlet, report: ReleaseReport) -> None:
+    async def current() -> list[tuple[int, Release]]:
+        async with outlet.database.snapshot() as snapshot:
+            return await releases.listed(snapshot.connection, only_current=True)
+
+    for _, each in await retrying(current, "Reading the summary", patience=COMMAND_PATIENCE):
+        if (each.source, each.label) == (report.source, report.label) and each.peptides:
+            say(f"{each.source} {each.label}, {peptide_summary(each.peptides)}")
 
 
 def print_file(report: FileReport) -> None:

@@ -15,7 +15,9 @@ from pepstream_cli.commands import (
     serve,
     status,
     up,
+    user,
     verify,
+    watch,
     worker,
 )
 
@@ -32,7 +34,7 @@ def pepstream() -> None:
 
 for module in (delete, export, follow, ingest, psql, rebuild, serve, status, up, verify, worker):
     pepstream.add_command(module.command)
-for module in (annotate, lookup, search):
+for module in (annotate, lookup, search, user, watch):
     pepstream.add_command(module.command)
 
 

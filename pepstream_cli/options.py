@@ -163,6 +163,7 @@ writers_option = option(
     show_default=True,
     help="Transactions that write peptides at the same time.",
 )
+user_option = option("--user", default="local", show_default=True, help="Act as this user.")
 substring_index_option = option(
     "--substring-index/--no-substring-index",
     default=True,

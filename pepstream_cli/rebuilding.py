@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import asyncpg
 
+from consumers.watch_agent import WatchAgent
 from pepstream.eventlog.log import EventLog
 from pepstream.eventlog.opening import (
     UnreadableSettingsError,
@@ -48,6 +49,7 @@ async def rebuild(site: Site, *, force: bool = False, writers: int = 2) -> None:
             agents.start()
             await agents.wait()
             await _switch(session, log, agents, new)
+            await WatchAgent(database, log).catch_up(new)  # there may be no worker to do it
         async with database.snapshot() as snapshot:
             counts = (await read_status(snapshot)).counts
         say(f"Rebuilt: {counts.proteins:,} proteins, {counts.peptides:,} peptides")

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import ipaddress
 import multiprocessing
 import os
 import signal
@@ -41,6 +42,7 @@ class ApiServers:
     def __init__(self, listener: socket.socket, processes: list[BaseProcess]) -> None:
         host, port = listener.getsockname()[:2]
         self.address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.is_on_loopback = ipaddress.ip_address(host).is_loopback
         self._processes = processes
 
     async def watch(self) -> None:

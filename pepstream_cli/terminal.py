@@ -3,6 +3,8 @@
 import os
 import sys
 
+from schemas.status import PeptideSummary
+
 
 def plain(text: str) -> str:
     """With control characters spelled out, so that a file's content cannot steer the terminal."""
@@ -16,3 +18,7 @@ def say(line: str, *, is_remark: bool = False) -> None:
         print(plain(line), file=stream, flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def peptide_summary(peptides: PeptideSummary) -> str:
+    return f"peptides: {peptides.added:,} added, {peptides.changed:,} changed, {peptides.removed:,} removed"

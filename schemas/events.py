@@ -87,6 +87,8 @@ class ReleasePut(Event, frozen=True, tag="release"):
     changed: Count
     deleted: Count
     unchanged: Count
+    starts: list[Count] | None = None
+    """Where each partition ended just before the release's first event."""
 
 
 class DeadLetter(Event, frozen=True, tag="dead-letter"):

@@ -20,6 +20,13 @@ MAX_PLACEMENTS = 5_000
 MAX_DIGESTED_LENGTH = 100_000
 MAX_DIGEST_PRODUCTS = 200_000
 
+MAX_WATCHED_PEPTIDES = 100_000
+"""On one list."""
+MAX_WATCHLISTS = 100
+"""Of one user."""
+MAX_EVENT_STREAMS = 200
+"""Open at once, in one process."""
+
 QUERY_SECONDS = 60
 """For a reply that is made in one piece, and for each piece of one that streams."""
 STREAM_SECONDS = 1_800

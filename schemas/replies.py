@@ -7,7 +7,7 @@ from msgspec import Struct
 from schemas.protein import Term
 from schemas.requests import Match
 from schemas.settings import Digestion
-from schemas.status import Status
+from schemas.status import Release, Status
 
 
 class Peptide(Struct, gc=False):
@@ -223,6 +223,11 @@ class AminoAcidsReply(Reply):
 
 class StatusReply(Reply):
     status: Status
+
+
+class ReleasePage(Reply):
+    releases: list[Release]
+    next: str | None
 
 
 class Problem(Struct):

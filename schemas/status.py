@@ -35,7 +35,17 @@ class Activity(Struct):
     longest_delay_seconds: float | None
 
 
+class PeptideSummary(Struct):
+    """A peptide has changed if it has other proteins than before."""
+
+    added: int
+    changed: int
+    removed: int
+
+
 class Release(Struct):
+    """The counts are of entries, or of a taxdump's nodes. `peptides` is null where they are not known."""
+
     source: str
     label: str
     published_at: datetime.datetime
@@ -43,6 +53,7 @@ class Release(Struct):
     changed: int
     deleted: int
     unchanged: int
+    peptides: PeptideSummary | None = None
 
 
 class RejectedEntry(Struct):

@@ -52,6 +52,7 @@ async def publish_release(outlet: Outlet, paths: Sequence[str], options: Release
                         "or add --force"
                     )
                 await locks.hold(session, Lock.PUBLISHING, shared=True)
+                await locks.hold(session, Lock.RELEASING, shared=True)
                 await release.publish(report)
                 return report
 
@@ -81,6 +82,7 @@ class _Release:
         return report
 
     async def publish(self, report: ReleaseReport) -> None:
+        starts = (await self.outlet.log.ends())["proteins"]
         async for numbers in self.ledger.to_publish():
             async for messages in in_batches(self.spool.take(numbers), 2_000):
                 await self.outlet.append("proteins", messages)
@@ -106,6 +108,7 @@ class _Release:
             changed=report.changed,
             deleted=report.deleted,
             unchanged=report.unchanged,
+            starts=starts,
         )
         await self.outlet.append("catalog", [(f"release/{event.id}".encode(), encode(event))])
 

@@ -2,10 +2,14 @@
 
 from aiohttp import web
 
-from api.v1 import openapi, peptides, proteins, taxa, tools
+from api.v1 import openapi, peptides, proteins, session, taxa, tools, watchlists
+from api.v1.operations import Operation
+from api.v1.user_operations import UserOperation
 
-OPERATIONS = [
-    operation for group in (peptides, proteins, taxa, tools) for operation in group.routes.operations
+OPERATIONS: list[Operation | UserOperation] = [
+    operation
+    for group in (peptides, proteins, taxa, tools, session, watchlists)
+    for operation in group.routes.operations
 ]
 
 

@@ -1,11 +1,14 @@
 """The database's status, and chemistry by its settings."""
 
+from operator import itemgetter
+
 from api.v1.operations import Call, Routes
 from pepstream.proteomics.amino_acid import amino_acids
-from pepstream.queries import digests, masses
+from pepstream.queries import digests, masses, paging
+from pepstream.storage import releases
 from pepstream.storage.status import read_status
-from schemas.replies import AminoAcidsReply, DigestReply, MassReply, StatusReply
-from schemas.requests import Request, SequenceToDigest, SequenceToWeigh
+from schemas.replies import AminoAcidsReply, DigestReply, MassReply, ReleasePage, StatusReply
+from schemas.requests import Paged, Request, SequenceToDigest, SequenceToWeigh
 
 routes = Routes()
 
@@ -14,6 +17,15 @@ routes = Routes()
 async def get_status(call: Call, asked: Request) -> StatusReply:
     """Counts, digestion settings, releases, backlog and rejected entries."""
     return StatusReply(call.when, await read_status(call.snapshot))
+
+
+@routes.get("/v1/releases", "single")
+async def list_releases(call: Call, asked: Paged) -> ReleasePage:
+    """Complete releases and taxdumps, newest first, with the entries and peptides that each changed."""
+    before = paging.key_in(asked.after, paging.KeyNumber, 2**62)
+    found = await releases.listed(call.snapshot.connection, before=before, most=asked.limit + 1)
+    page = paging.page_of(found, asked.limit, itemgetter(0))
+    return ReleasePage(call.when, [release for _, release in page.items], page.next)
 
 
 @routes.post("/v1/digest")

@@ -6,9 +6,11 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from pepstream.eventlog.log import EventLog
-from pepstream.storage import positions, progress
+from pepstream.storage import locks, positions, progress, watch_position
 from pepstream.storage.builds import Build
+from pepstream.storage.connection import Connection
 from pepstream.storage.database import BuildGoneError, Database
+from pepstream.storage.locks import Lock
 from pepstream.storage.positions import Offsets
 from pepstream.storage.progress import Progress
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
@@ -44,13 +46,20 @@ async def wait_until_applied(
         try:
             async with database.transaction(watched) as connection:
                 now = await progress.read(connection)
+                awaited = revisions.get(watched.id, now.revision)
+                is_unwatched = not build and await watch_position.is_behind(connection, watched, awaited)
         except BuildGoneError:
             if build:
                 raise
             return False
         if positions.reached(now.offsets, wanted):
             revision = revisions.setdefault(watched.id, now.revision)
-            owed = now.peptide_revision < revision or now.has_stale_sets or now.has_unnamed_release
+            owed = (
+                now.peptide_revision < revision
+                or now.has_stale_sets
+                or now.has_unnamed_release
+                or is_unwatched
+            )
             if not peptides or not (owed or (tidy and now.needs_tidying and now.revision == revision)):
                 return True
         if watcher:
@@ -64,3 +73,11 @@ async def wait_until_applied(
             probed = time.monotonic()
         await asyncio.sleep(pause)
         pause = min(pause * 1.2, 0.1)
+
+
+async def is_label_on_its_way(connection: Connection, log: EventLog) -> bool:
+    """Whether proteins that the connection has seen may belong to a release of which it does not know yet."""
+    if await locks.is_held(connection, Lock.RELEASING):
+        return True
+    wanted: Offsets = {"catalog": (await log.ends())["catalog"]}
+    return not positions.reached(await positions.read(connection), wanted)

@@ -14,3 +14,11 @@ class QueryError(PepstreamError):
 
 class NotFoundError(QueryError):
     """The query is sound, but the database has no such thing."""
+
+
+class NotAllowedError(QueryError):
+    """The thing may be seen, but belongs to someone else."""
+
+
+class ConflictError(QueryError):
+    """The request is sound, but does not fit what is stored now."""

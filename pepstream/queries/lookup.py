@@ -143,6 +143,16 @@ async def look_up_lcas(
     return peptides
 
 
+async def stored_members(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> list[list[int]]:
+    """The ids of the proteins whose digest yields each sequence, ascending."""
+    matches = await _stored(snapshot, sequences, how)
+    sets = await origins.members_of_sets(snapshot, set(matches.set_ids.tolist()))
+    members: list[set[int]] = [set() for _ in sequences]
+    for key, set_id in zip(matches.keys.tolist(), matches.set_ids.tolist(), strict=True):
+        members[key >> 1].update(sets[set_id])
+    return [sorted(each) for each in members]
+
+
 def _batches(sequences: Sequence[str]) -> Iterator[Sequence[str]]:
     """Other requests get their turn between two."""
     return (sequences[at : at + _SEQUENCES_AT_ONCE] for at in range(0, len(sequences), _SEQUENCES_AT_ONCE))

@@ -104,10 +104,13 @@ class Database:
             yield connection
 
     @asynccontextmanager
-    async def snapshot(self) -> AsyncIterator[Snapshot]:
+    async def snapshot(self, *, locking: str | None = None) -> AsyncIterator[Snapshot]:
+        """With the name of a table it may write, and begins once the last to lock that table has committed."""
         async with self._pool.acquire() as connection:
             while True:
-                async with connection.transaction(isolation="repeatable_read", readonly=True):
+                async with connection.transaction(isolation="repeatable_read", readonly=not locking):
+                    if locking:  # unlike a query, this does not fix what the transaction sees
+                        await connection.execute(f"LOCK TABLE {locking} IN EXCLUSIVE MODE")
                     build = builds.build_from(
                         await connection.fetchrow(builds.SQL["enter_active"], Lock.BUILD)
                     )

@@ -26,6 +26,8 @@ class Lock(IntEnum):
     """Held to write sets or taxa. Metadata is computed under it, so a later write has later inputs."""
     COMPACTION = 0x70657009
     """One compaction of the embedded log at a time; key 0."""
+    RELEASING = 0x7065700A
+    """Shared by publishers from a complete release's first event until its label is in the log; key 0."""
 
 
 async def take(connection: Connection, lock: Lock, key: int = 0) -> None:
@@ -48,3 +50,10 @@ async def hold(connection: Connection, lock: Lock, key: int = 0, *, shared: bool
 async def try_hold(connection: Connection, lock: Lock, key: int = 0, *, shared: bool = False) -> bool:
     query = f"SELECT pg_try_advisory_lock{'_shared' if shared else ''}($1, $2)"
     return bool(await connection.fetchval(query, lock, key))
+
+
+async def is_held(connection: Connection, lock: Lock) -> bool:
+    """By anyone, with any key, at this very moment."""
+    query = """SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
+               WHERE l.locktype = 'advisory' AND l.classid = $1 AND d.datname = current_database() LIMIT 1"""
+    return bool(await connection.fetch(query, lock))

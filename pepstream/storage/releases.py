@@ -1,10 +1,13 @@
 """Complete releases, and which of them the tables reflect."""
 
+from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
 from schemas.events import ReleasePut
+from schemas.status import PeptideSummary, Release
 
 SQL = load_sql("releases")
+_LARGEST_NUMBER = 2**63 - 1
 
 
 async def add(connection: Connection, release: ReleasePut) -> None:
@@ -20,13 +23,62 @@ async def add(connection: Connection, release: ReleasePut) -> None:
         r.changed,
         r.deleted,
         r.unchanged,
+        None if r.starts is None else min(sum(r.starts), _LARGEST_NUMBER),
+        min(sum(r.ends), _LARGEST_NUMBER),
     )
 
 
-async def promote(connection: Connection) -> None:
+async def promote(connection: Connection, build: Build) -> None:
     """Names a release as current once its last peptide is in the tables, and no sooner."""
     await connection.execute(SQL["note_arrived"])
     await connection.execute(SQL["make_current"])
+    await connection.execute(SQL["summarise"], build.id)
+
+
+async def is_arriving(connection: Connection) -> bool:
+    return bool(await connection.fetchval(SQL["is_arriving"]))
+
+
+async def is_under_way(connection: Connection) -> bool:
+    """Whether the peptides do not yet reflect a release whose label is known."""
+    return bool(await connection.fetchval(SQL["is_under_way"]))
+
+
+async def next_border(connection: Connection, after: int) -> int | None:
+    revision: int | None = await connection.fetchval(SQL["next_border"], after)
+    return revision
+
+
+async def labels_after(connection: Connection, number: int) -> dict[str, str]:
+    """The last of each source."""
+    return {row[0]: row[1] for row in await connection.fetch(SQL["labels_after"], number)}
+
+
+async def listed(
+    connection: Connection,
+    *,
+    only_current: bool = False,
+    before: int = _LARGEST_NUMBER,
+    most: int | None = None,
+) -> list[tuple[int, Release]]:
+    """Each with its number, newest first."""
+    rows = await connection.fetch(SQL["listed"], only_current, before, most)
+    return [
+        (
+            number,
+            Release(
+                source,
+                label,
+                at,
+                added,
+                changed,
+                deleted,
+                kept,
+                None if None in sums else PeptideSummary(*sums),
+            ),
+        )
+        for number, source, label, at, added, changed, deleted, kept, *sums in rows
+    ]
 
 
 async def last_label(connection: Connection, source: str) -> str | None:

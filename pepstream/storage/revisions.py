@@ -8,7 +8,6 @@ import numpy as np
 from pepstream.proteomics.peptide_edits import ProteinChanges
 from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.storage.connection import Connection
-from pepstream.storage.locks import Lock
 from pepstream.storage.named_sql import load_sql
 
 SQL = load_sql("revisions")
@@ -53,12 +52,8 @@ async def backlog(connection: Connection) -> Backlog:
     return Backlog(*row)
 
 
-async def is_publishing(connection: Connection) -> bool:
-    return bool(await connection.fetchval(SQL["is_publishing"], Lock.PUBLISHING))
-
-
-async def run_end(connection: Connection, after: int, residues: int) -> int:
-    return int(await connection.fetchval(SQL["run_end"], after, residues))
+async def run_end(connection: Connection, after: int, residues: int, latest: int | None) -> int:
+    return int(await connection.fetchval(SQL["run_end"], after, residues, latest))
 
 
 async def changes(connection: Connection, after: int, last: int) -> list[ProteinChanges]:

@@ -51,9 +51,11 @@ async def claim_more(connection: Connection, first: Slice, most: int) -> list[Sl
 async def advance(
     connection: Connection, slices: Sequence[Slice], revision: int, tally: Array, too_ambiguous: int
 ) -> None:
-    """`tally` has a row for each slice: by how many peptides it grew, and how many rows were written."""
+    """`tally` has a row for each slice: how many peptides were added, changed and removed."""
     numbers = [each.number for each in slices]
-    await connection.execute(SQL["advance"], revision, numbers, *tally.T.tolist(), too_ambiguous)
+    await connection.execute(
+        SQL["advance"], slices[0].revision, revision, numbers, *tally.T.tolist(), too_ambiguous
+    )
 
 
 async def read_all(connection: Connection) -> list[Slice]:

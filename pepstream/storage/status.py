@@ -1,11 +1,11 @@
 """Reads the status from counters that the agents keep, so it is quick at any size."""
 
-from pepstream.storage import revisions, workers
+from pepstream.storage import releases, revisions, workers
 from pepstream.storage.database import Snapshot
 from pepstream.storage.migrations import FORMAT_VERSION
 from pepstream.storage.named_sql import load_sql
 from pepstream.storage.positions import Offsets
-from schemas.status import Activity, Backlog, Counts, DeadLetterNote, RejectedEntry, Release, Status
+from schemas.status import Activity, Backlog, Counts, DeadLetterNote, RejectedEntry, Status
 
 SQL = load_sql("status")
 
@@ -17,6 +17,7 @@ async def read_status(snapshot: Snapshot, *, log_ends: Offsets | None = None, li
     ((stale_sets, peptide_writes, rejected, dead_letters),) = await connection.fetch(SQL["totals"])
     (delays,) = await connection.fetch(SQL["delays"])
     offsets = await connection.fetch(SQL["offsets"], snapshot.build.log_kind == "embedded")
+    current = await releases.listed(connection, only_current=True)
     waiting = sum(
         max(0, (log_ends[topic][partition] if log_ends else end) - applied)
         for topic, partition, applied, end in offsets
@@ -31,7 +32,7 @@ async def read_status(snapshot: Snapshot, *, log_ends: Offsets | None = None, li
         activity=Activity(
             await workers.count(connection), sum(row[2] for row in offsets), peptide_writes, *delays
         ),
-        releases=[Release(*row) for row in await connection.fetch(SQL["releases"])],
+        releases=sorted((release for _, release in current), key=lambda release: release.source),
         rejected_count=rejected,
         rejected=[RejectedEntry(*row) for row in await connection.fetch(SQL["rejected"], listed)],
         dead_letter_count=dead_letters,

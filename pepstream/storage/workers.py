@@ -11,8 +11,8 @@ from schemas.events import Topic
 SQL = load_sql("workers")
 
 CHANNEL = "pepstream"
-News = Topic | Literal["revision", "metadata"]
-"""A topic of the embedded log has grown; the slices have work; the metadata agent has work."""
+News = Topic | Literal["revision", "metadata", "watch"]
+"""A topic of the embedded log has grown; or there is work for the slices, the metadata agent or the watch agent."""
 
 
 async def announce(connection: Connection, news: News) -> None:

@@ -6,8 +6,9 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from pepstream.storage import builds, revisions, substrings
+from pepstream.storage import builds, locks, substrings
 from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
 from pepstream.substrings import updating
 from pepstream.substrings.folder import Folder
 from pepstream.substrings.policy import Policy
@@ -60,7 +61,7 @@ class Keeper:
                 self._caught_up_at = time.monotonic()
                 if not merge:
                     return False
-            is_loading = is_moving or await revisions.is_publishing(connection)
+            is_loading = is_moving or await locks.is_held(connection, Lock.PUBLISHING)
             base = await updating.starting_point(self._written, snapshot)
             is_small = await substrings.has_few_changes(
                 connection, base.revision, self._policy.unwritten_residues

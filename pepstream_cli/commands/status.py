@@ -4,7 +4,7 @@ import click
 import msgspec
 
 from pepstream_cli.options import Site, option, with_site
-from pepstream_cli.terminal import plain
+from pepstream_cli.terminal import peptide_summary, plain
 from schemas.status import Status
 
 
@@ -66,6 +66,7 @@ def _lines(status: Status) -> Iterator[str]:
     yield f"Backlog       {backlog.events:,} events, {backlog.residues:,} residues, {backlog.stale_sets:,} stale sets"
     for each in status.releases:
         changes = f"{each.added:,} added, {each.changed:,} changed, {each.deleted:,} deleted"
+        changes += f"; {peptide_summary(each.peptides)}" if each.peptides else ""
         yield f"Release       {each.source} {each.label} ({each.published_at:%Y-%m-%d}: {changes})"
     yield f"Rejected      {status.rejected_count:,}"
     yield from (f"  {each.file}, line {each.line}: {each.cause}" for each in status.rejected)

@@ -39,6 +39,7 @@ def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
 
 
 async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None:
+    from pepstream import users
     from pepstream.storage.status import read_status
     from pepstream_cli.agents import Agents
     from pepstream_cli.following import Follower
@@ -73,6 +74,10 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                 )
             async with api_servers(listener, database.url, index, given["processes"]) as api:
                 say(f"Pepstream is at {api.address}")
+                if api.is_on_loopback:
+                    async with database.connection() as connection:
+                        token = await users.new_token(connection, await users.named(connection), "link")
+                    say(f"Sign in as its owner: {api.address}/#token={token}")
                 follower = Follower(site, outlet, agents, given["follow"], given)
                 following = [follower.keep_looking(rests_agents=False)] if given["follow"] else []
                 await agents.beside(api.watch(), *following)

@@ -1,6 +1,6 @@
 -- name: add
-INSERT INTO release (id, source, label, published_at, ends, added, changed, deleted, unchanged)
-VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9) ON CONFLICT (id) DO NOTHING;
+INSERT INTO release (id, source, label, published_at, ends, added, changed, deleted, unchanged, first_event, end_event)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT (id) DO NOTHING;
 
 -- name: note_arrived
 -- The releases whose proteins have all been applied.
@@ -19,3 +19,42 @@ FROM latest WHERE r.source = latest.source AND r.is_current <> (r.number = lates
 
 -- name: last_label
 SELECT label FROM release WHERE source = $1 ORDER BY number DESC LIMIT 1;
+
+-- name: is_arriving
+-- Whether the protein table lacks a part of a release whose label is known.
+SELECT EXISTS (
+    SELECT FROM release r JOIN log_position p ON p.topic = 'proteins' AND p.next_offset < r.ends[p.partition + 1]
+    WHERE r.revision IS NULL);
+
+-- name: is_under_way
+SELECT EXISTS (SELECT FROM release WHERE revision IS NULL OR revision > (SELECT min(revision) FROM slice));
+
+-- name: next_border
+-- The first revision after $1 with which a release ends, or after which one begins.
+SELECT min(border) FROM release_span, LATERAL (VALUES (after_revision), (revision)) AS b(border) WHERE border > $1;
+
+-- name: summarise
+-- A release whose peptides were written together with other changes gets no summary.
+WITH finished AS (
+    UPDATE release r SET is_summarised = true FROM release_span s
+    WHERE s.number = r.number AND r.revision <= (SELECT min(revision) FROM slice)
+    RETURNING r.id, s.after_revision, s.revision
+)
+INSERT INTO pepstream.release_summary
+SELECT f.id, coalesce(sum(t.added), 0), coalesce(sum(t.changed), 0), coalesce(sum(t.removed), 0)
+FROM finished f LEFT JOIN peptide_tally t
+  ON t.revision > f.after_revision AND t.after_revision < f.revision AND f.after_revision < f.revision
+WHERE (SELECT active_build FROM pepstream.installation) = $1
+GROUP BY f.id HAVING coalesce(bool_and(t.after_revision >= f.after_revision AND t.revision <= f.revision), true)
+ON CONFLICT DO NOTHING;
+
+-- name: labels_after
+SELECT source, label FROM release WHERE number > $1 ORDER BY number;
+
+-- name: listed
+-- With $1, only the one that each source is at. Else those that the peptides reflect, newest first.
+SELECT r.number, r.source, r.label, r.published_at, r.added, r.changed, r.deleted, r.unchanged,
+       s.added, s.changed, s.removed
+FROM release r LEFT JOIN pepstream.release_summary s ON s.release_id = r.id
+WHERE CASE WHEN $1 THEN r.is_current ELSE r.revision <= (SELECT min(revision) FROM slice) END AND r.number < $2
+ORDER BY r.number DESC LIMIT $3;

@@ -5,7 +5,8 @@ SELECT number, proteins, last_protein_id FROM revision ORDER BY number DESC LIMI
 WITH change AS (
     INSERT INTO protein_change VALUES ($1, length($8::bytea), $5, $6, $7, $8)
 )
-INSERT INTO revision (number, proteins, last_protein_id, published_at) VALUES ($1, $2, $3, to_timestamp($4));
+INSERT INTO revision (number, proteins, last_protein_id, published_at, events_applied)
+SELECT $1, $2, $3, to_timestamp($4), sum(next_offset) FROM log_position WHERE topic = 'proteins';
 
 -- name: backlog
 -- What the slice that is furthest behind has still to do.
@@ -15,19 +16,14 @@ SELECT (SELECT min(revision) FROM slice), coalesce(sum(c.residue_count), 0)::big
 FROM protein_change c JOIN revision r ON r.number = c.revision
 WHERE c.revision > (SELECT min(revision) FROM slice);
 
--- name: is_publishing
-SELECT EXISTS (
-    SELECT FROM pg_locks l JOIN pg_database d ON d.oid = l.database
-    WHERE l.locktype = 'advisory' AND l.classid = $1 AND d.datname = current_database());
-
 -- name: run_end
 -- Where a run that starts after $1 ends: where other slices stand, so that all move together again, or
--- after $2 residues.
+-- after $2 residues, or at revision $3.
 SELECT max(revision) FROM (
     SELECT revision, sum(residue_count) OVER (ORDER BY revision) - residue_count AS before
     FROM protein_change
     WHERE revision > $1 AND revision <= coalesce((SELECT min(revision) FROM slice WHERE revision > $1), revision)
-) run WHERE before < $2;
+) run WHERE before < $2 AND revision <= coalesce($3, revision);
 
 -- name: changes
 SELECT ids, flags, lengths, residues FROM protein_change WHERE revision > $1 AND revision <= $2 ORDER BY revision;
@@ -43,5 +39,7 @@ UPDATE revision SET visible_at = clock_timestamp() WHERE number IN (SELECT revis
 WITH old AS (
     DELETE FROM revision
     WHERE created_at < now() - $1::interval AND number < (SELECT min(revision) FROM slice) RETURNING number
+), tallies AS (
+    DELETE FROM peptide_tally WHERE revision <= (SELECT max(number) FROM old)
 )
 DELETE FROM withdrawn_protein WHERE revision <= (SELECT max(number) FROM old);

@@ -9,11 +9,16 @@ WHERE revision = $2 AND number > $1
 ORDER BY number LIMIT $3 FOR UPDATE SKIP LOCKED;
 
 -- name: advance
+WITH n AS (
+    SELECT * FROM unnest($3::integer[], $4::bigint[], $5::bigint[], $6::bigint[]) AS n(number, added, changed, removed)
+), tally AS (
+    INSERT INTO peptide_tally SELECT $1, $2, sum(added), sum(changed), sum(removed) FROM n
+)
 UPDATE slice s
-SET revision = $1, peptides = s.peptides + n.growth, peptide_writes = s.peptide_writes + n.writes,
-    too_ambiguous = s.too_ambiguous + CASE s.number WHEN 0 THEN $5::bigint ELSE 0 END
-FROM unnest($2::integer[], $3::bigint[], $4::bigint[]) AS n(number, growth, writes)
-WHERE s.number = n.number;
+SET revision = $2, peptides = s.peptides + n.added - n.removed,
+    peptide_writes = s.peptide_writes + n.added + n.changed + n.removed,
+    too_ambiguous = s.too_ambiguous + CASE s.number WHEN 0 THEN $7::bigint ELSE 0 END
+FROM n WHERE s.number = n.number;
 
 -- name: all
 SELECT number, low, high, revision, peptides FROM slice ORDER BY number;

@@ -20,9 +20,6 @@ SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY delay), max(delay)
 FROM (SELECT greatest(0, date_part('epoch', visible_at - published_at)) AS delay FROM revision
       WHERE created_at > now() - interval '10 minutes' AND number > 0 AND visible_at IS NOT NULL) recent;
 
--- name: releases
-SELECT source, label, published_at, added, changed, deleted, unchanged FROM release WHERE is_current ORDER BY source;
-
 -- name: rejected
 SELECT file, line, cause, accession, excerpt, rejected_at FROM (
     SELECT * FROM pepstream.rejection ORDER BY id DESC LIMIT $1) latest ORDER BY id;

@@ -24,7 +24,7 @@ async def test_schemathesis_finds_no_500_and_no_reply_off_its_schema(indexed_api
     report = (await process.communicate())[0].decode()
     assert process.returncode == 0, report
     paths = (await indexed_api.get("/v1/openapi.json"))["paths"]
-    assert f"Tested: {len(paths)}" in report
+    assert f"Tested: {sum(map(len, paths.values()))}" in report
 
 
 async def test_the_reference_page_loads_everything_from_this_server(api):

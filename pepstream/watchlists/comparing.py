@@ -1,0 +1,97 @@
+"""From a peptide before and after, to what happened to it and why."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pepstream.storage.proteins import Holder as StoredProtein
+from pepstream.storage.watchlists import Seen
+from schemas.events import TAXONOMY_SOURCE
+from schemas.watchlists import (
+    LISTED_ENTRIES,
+    Cause,
+    Change,
+    ChangeKind,
+    EntryEvent,
+    PeptideState,
+    ReleaseName,
+)
+
+
+@dataclass(frozen=True)
+class Circumstances:
+    """What has happened to the database since the last check."""
+
+    now: datetime.datetime
+    releases: dict[str, str]
+    """The label of each source that has had a release since, the latest last."""
+    last_known_protein: int
+    """A protein with a higher id is new."""
+    has_new_digestion: bool
+
+
+def change_between(
+    before: Seen, after: Seen, proteins: Mapping[str, StoredProtein], since: Circumstances
+) -> Change | None:
+    """`proteins` has those of both moments that still exist. The change has no id yet."""
+    old, new = ({holder.accession: holder for holder in each.holders} for each in (before, after))
+    gained, lost = [each for each in new if each not in old], [each for each in old if each not in new]
+    if not (kinds := _kinds(before.state, after.state, bool(gained), bool(lost))):
+        return None
+    entries = [
+        *(
+            EntryEvent(
+                each,
+                new[each].source,
+                "added" if proteins[each].id > since.last_known_protein else "changed",
+                "gained",
+            )
+            for each in gained
+        ),
+        *(
+            EntryEvent(each, proteins[each].source, "changed", "lost")
+            if each in proteins
+            else EntryEvent(each, old[each].source, "withdrawn", "lost")
+            for each in lost
+        ),
+        *(
+            EntryEvent(each, holder.source, "changed", "taxon_changed")
+            for each, holder in new.items()
+            if each in old and old[each].taxon_id != holder.taxon_id
+        ),
+    ]
+    cause: Cause = "proteins" if entries else "taxonomy"
+    if since.has_new_digestion and (gained or lost):
+        cause, entries = "digestion", []
+    sources = {TAXONOMY_SOURCE} if cause == "taxonomy" else {entry.source for entry in entries}
+    releases = [ReleaseName(*each) for each in since.releases.items() if each[0] in sources]
+    return Change(
+        0,
+        since.now,
+        after.sequence,
+        kinds,
+        before.state,
+        after.state,
+        len(gained),
+        len(lost),
+        cause,
+        entries[:LISTED_ENTRIES],
+        releases[-1] if releases else None,
+    )
+
+
+def _kinds(
+    before: PeptideState | None, after: PeptideState | None, gained: bool, lost: bool
+) -> list[ChangeKind]:
+    if before is None or after is None:
+        return ["appeared"] if after else ["vanished"] if before else []
+    happened: dict[ChangeKind, bool] = {
+        "gained_proteins": gained,
+        "lost_proteins": lost,
+        "began_being_unique_to_protein": after.is_unique_to_protein > before.is_unique_to_protein,
+        "stopped_being_unique_to_protein": after.is_unique_to_protein < before.is_unique_to_protein,
+        "began_being_unique_to_species": after.is_unique_to_species > before.is_unique_to_species,
+        "stopped_being_unique_to_species": after.is_unique_to_species < before.is_unique_to_species,
+        "lca_moved": after.taxon_lca != before.taxon_lca,
+    }
+    return [kind for kind, has_happened in happened.items() if has_happened]

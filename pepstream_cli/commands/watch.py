@@ -1,0 +1,168 @@
+import sys
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+import msgspec
+
+from pepstream_cli.options import Site, option, user_option, with_site
+from pepstream_cli.querying import TABLE_FILE, encoding_option
+from pepstream_cli.terminal import say
+
+if TYPE_CHECKING:
+    from pepstream.storage.database import Database
+    from schemas.users import User
+    from schemas.watchlists import Watchlist
+
+_column_option = option(
+    "--column", metavar="HEADING", help="The column of peptides, if it is not found by its heading."
+)
+
+
+def _checked_name(_context: click.Context, _parameter: click.Parameter, name: str) -> str:
+    from schemas.watchlists import ListName
+
+    try:
+        name.encode()
+        return str(msgspec.convert(name, ListName))
+    except (msgspec.ValidationError, UnicodeError):
+        raise click.BadParameter(
+            "use one line of up to 100 characters, without a slash or spaces at its ends"
+        ) from None
+
+
+_name_argument = click.argument("name", callback=_checked_name)
+
+
+@click.group("watch")
+def command() -> None:
+    """Keep lists of peptides, and see what releases have done to them."""
+
+
+@command.command("add")
+@_name_argument
+@click.argument("file", type=TABLE_FILE)
+@_column_option
+@option("--equate-il", is_flag=True, help="For a new list: read I, J and L as one letter.")
+@encoding_option
+@user_option
+@with_site(writes=False)
+def add(site: Site, name: str, file: str, equate_il: bool, user: str, **reading: Any) -> None:
+    """Watch the peptides in FILE, on a new list or on one that exists.
+
+    FILE is a list of peptides or a search engine's table, as for `annotate`; - is standard input.
+    """
+    from pepstream.storage import watchlists
+    from pepstream.watchlists import lists
+    from pepstream.watchlists.files import read_peptides
+    from schemas.errors import PepstreamError
+    from schemas.watchlists import NewWatchlist, WatchlistEdit
+
+    async def work(database: "Database", owner: "User") -> None:
+        sequences = read_peptides(file, **reading)
+        async with database.connection() as connection:
+            found = await watchlists.by_name(connection, owner, name)
+        if found is None:
+            made = await lists.create(
+                database, owner, NewWatchlist(name=name, sequences=sequences, equate_il=equate_il)
+            )
+        elif equate_il and not found.equate_il:
+            raise PepstreamError(f"{name} tells I from L; leave --equate-il out, or give a new name")
+        else:
+            made = await lists.edit(database, owner, name, WatchlistEdit(add=sequences))
+        say(_described(made))
+
+    _run(site, user, work)
+
+
+@command.command("remove")
+@_name_argument
+@click.argument("file", type=TABLE_FILE)
+@_column_option
+@encoding_option
+@user_option
+@with_site(writes=False)
+def remove(site: Site, name: str, file: str, user: str, **reading: Any) -> None:
+    """Take the peptides in FILE off a list. Their history stays."""
+    from pepstream.watchlists import lists
+    from pepstream.watchlists.files import read_peptides
+    from schemas.watchlists import WatchlistEdit
+
+    async def work(database: "Database", owner: "User") -> None:
+        say(
+            _described(
+                await lists.edit(database, owner, name, WatchlistEdit(remove=read_peptides(file, **reading)))
+            )
+        )
+
+    _run(site, user, work)
+
+
+@command.command("delete")
+@_name_argument
+@user_option
+@with_site(writes=False)
+def delete(site: Site, name: str, user: str) -> None:
+    """Delete a list and its history."""
+    from pepstream.watchlists import lists
+
+    _run(site, user, lambda database, owner: lists.delete(database, owner, name))
+
+
+@command.command("list")
+@user_option
+@with_site(writes=False)
+def list_watchlists(site: Site, user: str) -> None:
+    """Show the lists."""
+    from pepstream.storage import watchlists
+
+    async def work(database: "Database", owner: "User") -> None:
+        async with database.connection() as connection:
+            for each in await watchlists.summaries(connection, owner):
+                say(_described(each))
+
+    _run(site, user, work)
+
+
+@command.command("history")
+@_name_argument
+@option("--json", "as_json", is_flag=True, help="Print it as JSON instead of TSV.")
+@option("--after", type=click.IntRange(0, 2**62), metavar="ID", help="Only the changes after this one.")
+@user_option
+@with_site(writes=False)
+def show_history(site: Site, name: str, as_json: bool, after: int | None, user: str) -> None:
+    """Print the changes to a list's peptides, oldest first."""
+    from pepstream.queries.formats import json_array
+    from pepstream.watchlists import history
+    from schemas.watchlists import HistoryQuery
+
+    async def work(database: "Database", owner: "User") -> None:
+        async with database.snapshot() as snapshot:
+            changes = history.whole(snapshot.connection, owner, HistoryQuery(name=name, after=after))
+            async for text in json_array(changes) if as_json else history.as_table(changes):
+                sys.stdout.buffer.write(text)
+        sys.stdout.buffer.write(b"\n" if as_json else b"")
+
+    _run(site, user, work)
+
+
+def _described(each: "Watchlist") -> str:
+    return (
+        f"{each.name}: {each.peptides:,} peptides, {each.present:,} in the database, "
+        f"{each.unique_to_protein:,} unique to a protein, {each.unique_to_species:,} to a species; "
+        f"{each.changes:,} changes"
+    )
+
+
+def _run(site: Site, user: str, work: Callable[["Database", "User"], Awaitable[None]]) -> NoReturn:
+    from pepstream import users
+    from pepstream_cli.running import run
+    from pepstream_cli.site import open_database
+
+    async def as_user() -> None:
+        async with open_database(site) as database:
+            async with database.connection() as connection:
+                owner = await users.named(connection, user)
+            await work(database, owner)
+
+    run(as_user())
