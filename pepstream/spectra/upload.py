@@ -5,9 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from pepstream.files.decoding import Text
-from pepstream.files.opening import open_text
-from pepstream.files.streams import printable
+from pepstream.files.archives import Archive
+from pepstream.files.opening import only_member, open_content
+from pepstream.files.streams import Stream, printable
 from schemas.errors import InputError
 
 
@@ -16,11 +16,13 @@ class Upload(NamedTuple):
     name: str
 
     @contextmanager
-    def text(self) -> Iterator[Text]:
-        """Unpacked and decoded. An `InputError` inside the block gets the user's name for the file."""
+    def content(self) -> Iterator[Stream]:
+        """Unpacked. An `InputError` inside the block gets the user's name for the file."""
         try:
-            with open_text(str(self.path)) as text:
-                yield text
+            with open_content(str(self.path)) as content:
+                stream = only_member(content) if isinstance(content, Archive) else content
+                stream.name = printable(self.name)
+                yield stream
         except InputError as error:
             cause = error.cause.replace(", or name its encoding with --encoding", "")
             raise InputError(printable(self.name), cause, error.line) from error

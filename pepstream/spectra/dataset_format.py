@@ -1,0 +1,60 @@
+"""The dataset's file: its SQL, its version, and reading it safely."""
+
+import re
+import sqlite3
+from importlib.resources import files
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array
+from schemas.errors import PepstreamError
+
+APPLICATION_ID = int.from_bytes(b"PepS")
+FORMAT_VERSION = 1
+"""The file's `user_version`. A released version's tables never change: add a script for the next."""
+
+
+def _script(name: str) -> str:
+    return files("pepstream.spectra").joinpath("sql", f"{name}.sql").read_text(encoding="utf-8")
+
+
+def _named(name: str) -> dict[str, str]:
+    parts = re.findall(r"(?ms)^-- name: (\w+)\n(.*?)(?=^-- name: |\Z)", _script(name))
+    return dict(parts)
+
+
+TABLES, READS, WRITES = _script("0001_dataset"), _named("reads"), _named("writes")
+
+
+def connect(path: Path, mode: str) -> sqlite3.Connection:
+    """Without SQLite's locks: a finished file never changes, and a draft has one writer and no reader."""
+    uri = f"{path.absolute().as_uri()}?{mode}"
+    return sqlite3.connect(uri, uri=True, check_same_thread=False)
+
+
+def check_format(connection: sqlite3.Connection) -> None:
+    try:
+        mark, version = (
+            connection.execute(f"PRAGMA {each}").fetchone()[0] for each in ("application_id", "user_version")
+        )
+    except sqlite3.DatabaseError:
+        mark = version = 0
+    if mark != APPLICATION_ID:
+        raise PepstreamError("the dataset's file is damaged or is not Pepstream's; import the run again")
+    if version > FORMAT_VERSION:
+        raise PepstreamError(
+            f"the dataset has format {version}, and this Pepstream reads up to {FORMAT_VERSION}; upgrade it"
+        )
+
+
+def has_run(connection: sqlite3.Connection) -> bool:
+    return bool(connection.execute(READS["has_run"]).fetchone()[0])
+
+
+def peaks_of(connection: sqlite3.Connection, spectrum_id: int) -> tuple[Array, Array]:
+    """The m/z values, rising, and their intensities."""
+    flat = np.fromiter(chain.from_iterable(connection.execute(READS["peaks"], [spectrum_id])), np.float64)
+    order = np.argsort(flat[::2], kind="stable")
+    return flat[::2][order], flat[1::2][order]

@@ -1,0 +1,49 @@
+"""The b and y ions of an identified peptide that its spectrum shows."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.mass import DALTON, PROTON
+from schemas.spectra import Fragment
+
+PROTON_MASS = PROTON / DALTON
+WATER_MASS = 18.0105646837
+MAX_FRAGMENT_CHARGE = 3
+
+
+class FragmentTolerance(NamedTuple):
+    """The sum of both parts counts."""
+
+    da: float
+    ppm: float
+
+    def at(self, mz: Array) -> Array:
+        return self.da + self.ppm * 1e-6 * mz
+
+    def __str__(self) -> str:
+        return " + ".join(
+            f"{width:g} {unit}" for width, unit in zip(self, ("Da", "ppm"), strict=True) if width
+        )
+
+
+def matched_fragments(
+    residues: Array, charge: int, tolerance: FragmentTolerance, mz: Array, intensity: Array
+) -> list[Fragment]:
+    """Each ion with the tallest peak near it, by m/z. `mz` rises. A fragment has a charge less than its precursor."""
+    ladders: dict[Literal["b", "y"], Array] = {
+        "b": np.cumsum(residues[:-1]),
+        "y": np.cumsum(residues[:0:-1]) + WATER_MASS,
+    }
+    found = []
+    for series, masses in ladders.items():
+        for ion_charge in range(1, min(max(charge - 1, 1), MAX_FRAGMENT_CHARGE) + 1):
+            ions = masses / ion_charge + PROTON_MASS
+            starts = np.searchsorted(mz, ions - tolerance.at(ions))
+            ends = np.searchsorted(mz, ions + tolerance.at(ions), "right")
+            for at in np.flatnonzero(starts < ends).tolist():
+                peak = starts[at] + intensity[starts[at] : ends[at]].argmax()
+                values = float(ions[at]), float(mz[peak]), float(intensity[peak])
+                found.append(Fragment(series, at + 1, ion_charge, *values))
+    return sorted(found, key=lambda each: each.mz)

@@ -1,0 +1,1 @@
+"""mzML, msalign, env and TopPIC tables, each read once from front to back."""
