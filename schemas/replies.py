@@ -39,6 +39,12 @@ class Hit(Peptide, gc=False):
     proforma: list[str]
 
 
+class LocatedPeptide(Peptide, gc=False):
+    """`starts` has each place from which the digest of the protein releases it."""
+
+    starts: list[int]
+
+
 class PeptideLca(Struct, gc=False):
     sequence: str
     is_decoy: bool
@@ -175,6 +181,11 @@ class PeptidePage(Reply):
     next: str | None
 
 
+class LocatedPeptidePage(Reply):
+    peptides: list[LocatedPeptide]
+    next: str | None
+
+
 class OccurrencePage(Reply):
     match: Match
     proteins: list[ProteinWithOccurrences]
@@ -196,6 +207,14 @@ class TaxonReply(Reply):
     taxon: Taxon
     lineage: list[Taxon]
     other_names: list[OtherName]
+
+
+class TreeReply(Reply):
+    """Each taxon once, after its parent. `merged` gives the successor of each merged id that was asked for."""
+
+    taxa: list[Taxon]
+    merged: dict[int, int]
+    missing: list[int]
 
 
 class TaxonPage(Reply):

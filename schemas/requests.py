@@ -149,6 +149,10 @@ class OneTaxon(Request, frozen=True, kw_only=True):
     taxon_id: TaxonNumber
 
 
+class ManyTaxa(Request, frozen=True, kw_only=True):
+    taxon_ids: Annotated[list[TaxonNumber], Meta(max_length=limits.MAX_PAGE_SIZE)]
+
+
 class TaxonChildren(Paged, frozen=True, kw_only=True):
     taxon_id: TaxonNumber
 

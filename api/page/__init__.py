@@ -1,7 +1,48 @@
-"""The web page."""
+"""The web page: static files that talk to `/v1`."""
+
+from importlib.util import find_spec
+from pathlib import Path
 
 from aiohttp import web
 
+_STATIC = Path(__file__).parent / "static"
+_MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_POLICY = (
+    "default-src 'none'",
+    "script-src 'self'",
+    "style-src 'self' 'unsafe-inline'",  # plotly adds its own style sheet
+    "img-src 'self' data: blob:",  # and saves a plot through an image
+    "connect-src 'self'",
+    "base-uri 'none'",
+    "form-action 'none'",
+    "frame-ancestors 'none'",
+)
+_HEADERS = {
+    "Content-Security-Policy": "; ".join(_POLICY),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "no-referrer",
+}
+
 
 def setup(app: web.Application) -> None:
-    """It has no routes yet."""
+    _serve(app, "/", _STATIC / "index.html")
+    for file in _STATIC.rglob("*"):
+        if file.suffix in _MEDIA_TYPES and file.suffix != ".html":
+            _serve(app, f"/page/{file.relative_to(_STATIC).as_posix()}", file)
+    package = find_spec("plotly")  # only its script is used, and importing it is slow
+    assert package and package.origin
+    script = Path(package.origin).parent / "package_data" / "plotly.min.js"
+    _serve(app, "/page/plotly.min.js", script, caching="max-age=86400")
+
+
+def _serve(app: web.Application, path: str, file: Path, caching: str = "no-cache") -> None:
+    """With `no-cache` a browser asks whether its copy is current, so an upgrade never mixes two versions."""
+    headers = _HEADERS | {
+        "Content-Type": f"{_MEDIA_TYPES[file.suffix]}; charset=utf-8",
+        "Cache-Control": caching,
+    }
+
+    async def send(_: web.Request) -> web.FileResponse:
+        return web.FileResponse(file, headers=headers)
+
+    app.router.add_get(path, send)

@@ -1,8 +1,8 @@
 """Proteins and their peptides."""
 
 from api.v1.operations import Call, Routes
-from pepstream.queries import protein_peptides, proteins
-from schemas.replies import PeptidePage, ProteinPage, ProteinReply
+from pepstream.queries import peptide_maps, protein_peptides, proteins
+from schemas.replies import LocatedPeptidePage, PeptidePage, ProteinPage, ProteinReply
 from schemas.requests import OneProtein, ProteinPeptides, ProteinSearch
 
 routes = Routes()
@@ -26,3 +26,9 @@ async def get_protein(call: Call, asked: OneProtein) -> ProteinReply:
 async def list_protein_peptides(call: Call, asked: ProteinPeptides) -> PeptidePage:
     """A protein's peptides, or those unique to it, lightest first."""
     return PeptidePage(call.when, *await protein_peptides.of_protein(call.snapshot, asked))
+
+
+@routes.get("/v1/proteins/{accession}/peptide_map", "batch")
+async def map_protein_peptides(call: Call, asked: ProteinPeptides) -> LocatedPeptidePage:
+    """The same peptides, each with its positions in the protein."""
+    return LocatedPeptidePage(call.when, *await peptide_maps.of_protein(call.snapshot, asked))

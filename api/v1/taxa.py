@@ -1,9 +1,9 @@
 """Taxa and the peptides that identify them."""
 
 from api.v1.operations import Call, Routes
-from pepstream.queries import protein_peptides, taxa
-from schemas.replies import NamedTaxonPage, PeptidePage, TaxonPage, TaxonReply
-from schemas.requests import OneTaxon, TaxonChildren, TaxonPeptides, TaxonSearch
+from pepstream.queries import protein_peptides, taxa, taxon_trees
+from schemas.replies import NamedTaxonPage, PeptidePage, TaxonPage, TaxonReply, TreeReply
+from schemas.requests import ManyTaxa, OneTaxon, TaxonChildren, TaxonPeptides, TaxonSearch
 
 routes = Routes()
 
@@ -19,6 +19,12 @@ async def get_taxon(call: Call, asked: OneTaxon) -> TaxonReply:
     """One taxon, with its lineage and other names. A merged id gives its successor."""
     lineage = await taxa.lineage(call.snapshot, asked.taxon_id)
     return TaxonReply(call.when, lineage[-1], lineage, await taxa.other_names(call.snapshot, lineage[-1]))
+
+
+@routes.post("/v1/lineages")
+async def look_up_lineages(call: Call, asked: ManyTaxa) -> TreeReply:
+    """Many taxa with all their ancestors, as one tree."""
+    return TreeReply(call.when, *await taxon_trees.above(call.snapshot, asked.taxon_ids))
 
 
 @routes.get("/v1/taxa/{taxon_id}/children", "batch")

@@ -1,0 +1,67 @@
+"""Headless Chromium, and the page on the demo data.
+
+A module shares one browser, database and event loop, so it must say:
+
+    pytestmark = pytest.mark.asyncio(loop_scope="module")
+"""
+
+import shutil
+from contextlib import AsyncExitStack
+
+import pytest
+import pytest_asyncio
+from playwright.async_api import async_playwright, expect
+
+from pepstream_cli.options import Site
+from tests.browser.visiting import Served, Visitors
+from tests.conftest import require
+from tests.integration.api.client import running_api
+from tests.support.postgres import new_database
+from tests.support.samples import DEMO_PROTEINS, DEMO_TAXDUMP
+from tests.support.stack import running_stack
+
+FLAGS = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
+    *("--disable-component-update", "--disable-sync"),
+)
+expect.set_options(timeout=30_000)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    program = shutil.which("chromium")
+    require(None if program else "chromium")
+    async with async_playwright() as playwright:
+        launched = await playwright.chromium.launch(executable_path=program, args=FLAGS)
+        yield launched
+        await launched.close()
+
+
+@pytest.fixture(scope="module")
+def module_site(postgres, tmp_path_factory):
+    with new_database(postgres) as url:
+        yield Site(data_dir=tmp_path_factory.mktemp("page"), database=url)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def served(module_site):
+    """The demo, with the API and the agents in this process. A module may override it."""
+    async with running_stack(module_site) as stack:
+        await stack.ingest(DEMO_TAXDUMP, DEMO_PROTEINS, source="demo")
+        async with running_api(module_site.database, module_site.data_dir / "substrings") as api:
+            yield Served(api, stack)
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def visitors(browser):
+    """Opens pages. The test fails if one logged an error or asked another origin for anything."""
+    async with AsyncExitStack() as contexts:
+        opened = Visitors(browser, contexts)
+        yield opened
+        assert not opened.problems, opened.problems
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(visitors, served):
+    """A guest's, still blank. Addresses are relative: `await page.goto("#/status")`."""
+    return await visitors.open(served.address)
