@@ -1,6 +1,7 @@
 """Reading a dataset."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from pepstream.queries.errors import NotFoundError
 from pepstream.queries.paging import KeyNumber, Page, key_in, page_of
-from pepstream.spectra.dataset_format import READS, check_format, connect, has_run, peaks_of
+from pepstream.spectra.dataset_format import READS, check_exists, check_format, connect, peaks_of
 from pepstream.spectra.identification.fragments import FragmentTolerance, matched_fragments
 from schemas.spectra import (
     DEFAULT_FDR,
@@ -31,11 +32,10 @@ from schemas.spectra import (
 
 @contextmanager
 def open_dataset(path: Path) -> Iterator["Dataset"]:
-    if not path.is_file():
-        raise NotFoundError("dataset", "there are no spectra yet; import a run")
-    with closing(connect(path, "mode=ro&immutable=1")) as connection:
-        check_format(connection)
-        yield Dataset(connection)
+    check_exists(path)
+    with closing(Dataset(connect(path, "mode=ro&immutable=1"))) as dataset:
+        check_format(dataset.connection)
+        yield dataset
 
 
 class Dataset:
@@ -43,6 +43,12 @@ class Dataset:
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.connection = connection
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        """A cancelled request may have left a thread reading, and closing under it could crash SQLite."""
+        with self._lock:
+            self.connection.close()
 
     def summary(self) -> DatasetSummary:
         sources = [
@@ -50,7 +56,7 @@ class Dataset:
             for part, name, parameters, made_at in self._rows(READS["sources"])
         ]
         (counts,) = self._rows(READS["counts"], DEFAULT_FDR)
-        facts: list[Any] = [has_run(self.connection), *counts, sources]
+        facts: list[Any] = [any(each.part == "run" for each in sources), *counts, sources]
         return DatasetSummary(*facts)
 
     def chromatogram(self) -> Chromatogram:
@@ -63,7 +69,8 @@ class Dataset:
 
     def spectrum(self, number: int) -> Spectrum:
         spectrum_id, scan = self._scan(number)
-        mz, intensity = peaks_of(self.connection, spectrum_id)
+        with self._lock:
+            mz, intensity = peaks_of(self.connection, spectrum_id)
         proteoforms = self._listed(Proteoform, "proteoforms", "of_spectrum", spectrum_id)
         identification, fragments = None, []
         for identification in self._listed(Identification, "identifications", "of_spectrum", spectrum_id):
@@ -93,7 +100,8 @@ class Dataset:
         return dict(self._rows(READS["peptides"], fdr))
 
     def _rows(self, query: str, *parameters: object) -> list[Any]:
-        return self.connection.execute(query, parameters).fetchall()
+        with self._lock:
+            return self.connection.execute(query, parameters).fetchall()
 
     def _listed(self, kind: Any, name: str, which: str, *parameters: object) -> list[Any]:
         """For the two kinds whose last fields are `is_decoy` and a list of proteins."""

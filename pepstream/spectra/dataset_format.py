@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
+from pepstream.queries.errors import NotFoundError
 from schemas.errors import PepstreamError
 
 APPLICATION_ID = int.from_bytes(b"PepS")
@@ -32,6 +33,11 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     """Without SQLite's locks: a finished file never changes, and a draft has one writer and no reader."""
     uri = f"{path.absolute().as_uri()}?{mode}"
     return sqlite3.connect(uri, uri=True, check_same_thread=False)
+
+
+def check_exists(path: Path) -> None:
+    if not path.is_file():
+        raise NotFoundError("dataset", "there are no spectra yet; import a run")
 
 
 def check_format(connection: sqlite3.Connection) -> None:

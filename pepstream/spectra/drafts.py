@@ -63,7 +63,7 @@ def drafting(dataset: Path, *, afresh: bool = False) -> Iterator[Draft]:
             _flush(path)
             path.replace(dataset)
             _flush(dataset.parent)
-    except ConnectionError:  # the peptide database's, and no fault of the disk
+    except (ConnectionError, TimeoutError):  # the peptide database's, and no fault of the disk
         raise
     except (OSError, sqlite3.OperationalError) as error:
         cause = getattr(error, "strerror", None) or error

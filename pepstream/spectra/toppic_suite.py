@@ -9,8 +9,7 @@ from typing import Literal
 
 from pepstream.files.decoding import decode
 from pepstream.files.streams import printable
-from pepstream.spectra.dataset import open_dataset
-from pepstream.spectra.dataset_format import READS, WRITES, has_run
+from pepstream.spectra.dataset_format import READS, WRITES, check_exists, has_run
 from pepstream.spectra.drafts import Draft, drafting
 from pepstream.spectra.readers.detection import kind_of
 from pepstream.spectra.reporting import SILENT, Reporter
@@ -116,8 +115,7 @@ def _check_ready(program: Program, dataset: Path) -> None:
             f"{_TITLES[program]} is not installed where the workers run; install TopPIC Suite "
             f"(Debian's `toppic`), or run `{program}` elsewhere and import its results"
         )
-    with open_dataset(dataset):
-        pass
+    check_exists(dataset)
 
 
 def _run(

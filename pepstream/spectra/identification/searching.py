@@ -1,6 +1,5 @@
 """Identifies the MS2 of a dataset against a snapshot of the peptide database."""
 
-import asyncio
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,8 +9,7 @@ import numpy as np
 
 from pepstream.proteomics.ragged import pack_texts
 from pepstream.queries.lookup import look_up
-from pepstream.spectra.dataset import open_dataset
-from pepstream.spectra.dataset_format import READS, WRITES
+from pepstream.spectra.dataset_format import READS, WRITES, check_exists
 from pepstream.spectra.drafts import Draft, drafting
 from pepstream.spectra.identification.batch import Batch, Match, Ms2, precursor_width
 from pepstream.spectra.identification.candidates import SearchSpace, reversed_peptides
@@ -41,8 +39,7 @@ async def identify(
 ) -> None:
     """Replaces the dataset's identifications. It holds up its event loop, so a service runs it in a process."""
     space = SearchSpace(parameters, snapshot.settings)
-    with open_dataset(dataset):
-        pass
+    check_exists(dataset)
     with drafting(dataset) as draft:
         spectra = [Ms2(*row) for row in draft.connection.execute(READS["searchable"], [MIN_PEAKS])]
         if not spectra:
@@ -94,7 +91,7 @@ async def _search(
             if (now := int(95 * (before + share * size) / len(spectra))) > percent:
                 reporter.progress((percent := now) / 100)
 
-        batch = await asyncio.to_thread(Batch, draft.connection, members, tolerances, parameters, space)
+        batch = Batch(draft.connection, members, tolerances, parameters, space)
         found = await batch.search(snapshot, threads, progress)
         del batch
         for method in sorted({each.spectrum.method for each in found}):

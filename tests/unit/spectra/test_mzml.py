@@ -1,0 +1,231 @@
+import gzip
+import math
+import re
+import sqlite3
+import struct
+import zlib
+from contextlib import closing
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pepstream.spectra import Upload, import_files, kind_of, open_dataset
+from pepstream.spectra.readers import arrays, numpress
+from schemas.errors import InputError
+from tests.support.spectra import Scan, binary_array, cv, mzml_text, spectrum_xml, uploads, write_mzml
+
+PEAKS = [(100.0, 5.0), (250.0, 0.0), (300.0, 70.0)]
+ONE = mzml_text([spectrum_xml(Scan(7, 1, 90.0, PEAKS))])
+
+
+def rows(dataset, query):
+    with closing(sqlite3.connect(dataset)) as connection:
+        return connection.execute(query).fetchall()
+
+
+def load(dataset, content):
+    path = dataset.parent.parent / "stored"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    import_files(dataset, [Upload(path, "run.mzML")])
+
+
+def load_scans(dataset, scans):
+    load(dataset, mzml_text([spectrum_xml(each) for each in scans]))
+
+
+def with_arrays(mz, intensity):
+    both = binary_array(1000514, *mz) + binary_array(1000515, *intensity)
+    return mzml_text([spectrum_xml(Scan(1), arrays=both)])
+
+
+def half_bytes(numbers):
+    """MS-Numpress's code for integers, by way of their hexadecimal spelling."""
+    text = ""
+    for number in numbers:
+        digits = f"{number & 0xFFFFFFFF:08x}"
+        rest = digits.lstrip("f") or "f" if digits[0] == "f" else digits.lstrip("0")
+        text += f"{8 - len(rest) + 8 * (digits[0] == 'f'):x}{rest[::-1]}"
+    return bytes.fromhex(text + "0" * (len(text) % 2))
+
+
+def linear(values, scale=1e5):
+    fixed = [round(each * scale) for each in values]
+    residuals = [c - 2 * b + a for a, b, c in zip(fixed, fixed[1:], fixed[2:], strict=False)]
+    return (
+        struct.pack(">d", scale)
+        + b"".join(struct.pack("<I", each) for each in fixed[:2])
+        + half_bytes(residuals)
+    )
+
+
+@pytest.mark.parametrize("number_type", ["<f4", "<f8", "<i4", "<i8"])
+@pytest.mark.parametrize("compress", [False, True])
+def test_peaks_above_zero_are_stored_in_any_number_type(dataset, tmp_path, number_type, compress):
+    many = [(float(mz), float(mz % 7)) for mz in range(100, 750)]
+    scans = [Scan(1, peaks=PEAKS), Scan(2), Scan(3, peaks=many)]
+    import_files(
+        dataset, uploads(write_mzml(tmp_path / "a", scans, number_type=number_type, compress=compress))
+    )
+    expected = [(scan.number, *peak) for scan in scans for peak in scan.peaks if peak[1]]
+    assert rows(dataset, "SELECT SPECTRAID, MZ, INTENSITY FROM PEAKS ORDER BY ID") == expected
+    assert rows(dataset, "SELECT PEAKSINTESUM FROM SPECTRA WHERE ID < 3") == [(75,), (0,)]
+
+
+@settings(max_examples=40)
+@given(st.lists(st.integers(0, 2**32 - 1)), st.lists(st.floats(50, 4000), max_size=20))
+def test_numpress_gives_back_what_was_packed(counts, mz):
+    assert numpress.pic(half_bytes(counts)).tolist() == counts
+    assert numpress.linear(linear(mz)) == pytest.approx(mz, abs=0.6e-5)
+
+
+@pytest.mark.parametrize(
+    ("mz_codes", "intensity_codes", "pack"),
+    [((1002312,), (1002314,), bytes), ((1002746,), (1002748,), zlib.compress),
+     ((1002312, 1000574), (1002314, 1000574), zlib.compress)],
+)  # fmt: skip
+def test_numpress_overrides_the_number_type_with_or_without_zlib(dataset, mz_codes, intensity_codes, pack):
+    mz, heights = [100.5, 200.25, 201.0, 900.125], [10, 2000, 3e5, 7]
+    slof = struct.pack(">d", 4000) + struct.pack(
+        "<4H", *(round(4000 * math.log(each + 1)) for each in heights)
+    )
+    load(
+        dataset, with_arrays((pack(linear(mz)), 1000521, *mz_codes), (pack(slof), 1000521, *intensity_codes))
+    )
+    assert pytest.approx(
+        np.array([mz, heights]), 2e-4
+    ) == np.array(rows(dataset, "SELECT MZ, INTENSITY FROM PEAKS")).T
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda text: gzip.compress(text.encode()),
+        lambda text: text.encode("utf-16"),
+        lambda text: f"\ufeff\n\n{text}",
+        lambda text: text.replace("\n", ""),
+        lambda text: text.replace('id="run"', 'id="Müller"').encode("latin-1"),
+        lambda text: re.sub(r"<(/?)(?=\w)", r"<\1m:", text).replace("xmlns=", "xmlns:m="),
+        lambda text: text.replace('<spectrumList count="1"', '<spectrumList count="73"'),
+        lambda text: text.replace(cv(1000016, 90.0, 10), cv(1000016, 1.5, 31)),
+        lambda text: text.replace(
+            "</run>", f"<chromatogram>{binary_array(1000515, b'?')}</chromatogram></run>"
+        ),
+        lambda text: text.replace(
+            "</spectrumList>", '<spectrum id="uv" defaultArrayLength="9"/></spectrumList>'
+        ),
+        lambda text: text.replace(cv(1000574), '<referenceableParamGroupRef ref="z"/>').replace(
+            "<run", f'<referenceableParamGroup id="z">{cv(1000574)}</referenceableParamGroup><run'
+        ),
+    ],
+)
+def test_the_same_run_is_read_however_it_is_spelt(dataset, spell):
+    load(dataset, spell(ONE))
+    found = rows(dataset, "SELECT SCAN, RETENTIONTIME, MZ FROM SPECTRA JOIN PEAKS ON SPECTRAID = SPECTRA.ID")
+    assert found == [(7, 1.5, 100), (7, 1.5, 300)]
+
+
+@pytest.mark.parametrize(
+    ("ids", "numbers"),
+    [
+        (["scan=11", "scan=40"], [11, 40]),
+        (["scanId=11", "scanId=40"], [11, 40]),
+        (["spectrum=9", "spectrum=3"], [9, 3]),
+        (["function=1 process=0 scan=5", "function=2 process=0 scan=5"], [1, 2]),
+        (["sample=1 period=1 cycle=8 experiment=1", "scan=5"], [1, 2]),
+        (["index=0", "index=1"], [1, 2]),
+        (["scan=2", "scan=1"], [2, 1]),
+    ],
+)
+def test_scans_keep_their_numbers_only_if_all_have_one_of_their_own(dataset, ids, numbers):
+    load_scans(dataset, [Scan(0, native_id=each) for each in ids])
+    assert rows(dataset, "SELECT NATIVE_ID, SCAN FROM SPECTRA ORDER BY ID") == list(
+        zip(ids, numbers, strict=True)
+    )
+
+
+def test_a_parent_is_the_one_named_or_else_the_latest_by_time(dataset):
+    surveys = [Scan(10, 1, 10.0), Scan(20, 1, 20.0), Scan(30, 1, 30.0)]
+    fragments = [
+        Scan(5, 2, 5.0, precursor_mz=400.0),
+        Scan(21, 2, 21.0, precursor_mz=500.04, charge=2, parent=10),
+        Scan(22, 2, 22.0, precursor_mz=600.0, parent=99),
+        Scan(23, 3, 23.0, precursor_mz=300.0, parent=21),
+    ]
+    load_scans(dataset, surveys + fragments)
+    assert rows(dataset, "SELECT * FROM ScanPairs") == [(0, 5), (10, 21), (20, 22)]
+    assert rows(dataset, "SELECT PREV, NEXT FROM SPECTRA") == [
+        (0, 2),
+        (1, 3),
+        (2, 0),
+        (0, 5),
+        (4, 6),
+        (5, 0),
+        (0, 0),
+    ]
+    with open_dataset(dataset) as opened:
+        scan = opened.scan(21)
+        assert (scan.previous, scan.next, scan.parent, [each.scan for each in scan.children]) == (
+            5,
+            22,
+            10,
+            [23],
+        )
+        assert (scan.precursor_mz, scan.precursor_charge, scan.activation) == (500.04, 2, "HCD")
+        assert (scan.isolation_low, scan.isolation_high) == (498.5, 502)
+        assert opened.chromatogram().scans == [10, 20, 30]
+
+
+def test_without_times_a_parent_is_the_latest_in_the_file(dataset):
+    load_scans(dataset, [Scan(1), Scan(2), Scan(3, 2), Scan(4), Scan(5, 2)])
+    assert rows(dataset, "SELECT * FROM ScanPairs") == [(2, 3), (4, 5)]
+
+
+DOUBLES = struct.pack("<2d", 1, 2), 1000523
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (ONE[: ONE.index("</binary>")], "line 9: it is cut short"),
+        (ONE.replace("</scanList>", "</scan>"), "line 7: it is not well-formed"),
+        (ONE.replace("<mzML", '<!DOCTYPE mzML [<!ENTITY a "b">]><mzML'), "line 2: it has a DOCTYPE"),
+        (ONE.replace('"90.0"', '"soon"'), "line 5: .* start time, 'soon', is not a number"),
+        (
+            ONE.replace(cv(1000574), '<referenceableParamGroupRef ref="z"/>'),
+            "group 'z', which is not defined",
+        ),
+        (ONE.replace('"MS:1000574" name=""', '"MS:1003780" name="zstd compression"'), "packed by 'zstd"),
+        (with_arrays(DOUBLES, (DOUBLES[0][:8], 1000523)), "2 m/z values and 1 intensities"),
+        (with_arrays(DOUBLES, (DOUBLES[0][:9], 1000523)), "in the middle of a number"),
+        (with_arrays(DOUBLES, DOUBLES[:1]), "does not say that its numbers"),
+        (with_arrays(DOUBLES, (*DOUBLES, 1000574)), "zlib data is damaged"),
+        (with_arrays(DOUBLES, (zlib.compress(DOUBLES[0])[:-5], 1000523, 1000574)), "zlib data is cut short"),
+        (with_arrays(DOUBLES, (b"\x21", 1002313)), "numpress data is damaged"),
+        (with_arrays((struct.pack("<2d", 1, math.nan), 1000523), DOUBLES), "cannot be peaks"),
+        (mzml_text([]), "holds no mass spectra"),
+        (gzip.compress(ONE.encode())[:-30], "gzip data is cut short"),
+        ("<?xml version='1.0'?><!-- <mzML> --><mzXML/>", "'mzXML'; convert it"),
+        ("BEGIN IONS\nPEPMASS=400\nEND IONS\n", "MGF"),
+        (b"\x01\xa1" + "Finnigan".encode("utf-16-le"), "Thermo raw"),
+        (">protein\nMK\n", "FASTA"),
+        ("", "empty"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 60 else "",
+)
+def test_a_bad_file_is_refused_by_name_and_cause(dataset, content, message):
+    with pytest.raises(InputError, match=f"^run.mzML.*{message}"):
+        load(dataset, content)
+    assert not dataset.exists()
+
+
+def test_an_array_is_not_unpacked_past_the_limit(dataset, monkeypatch):
+    monkeypatch.setattr(arrays, "MAX_PEAKS", 100)
+    with pytest.raises(InputError, match=r"it has over \S+ peaks"):
+        load(dataset, with_arrays(DOUBLES, (zlib.compress(bytes(10**6)), 1000523, 1000574)))
+
+
+def test_a_kind_is_told_by_content_whatever_the_name(tmp_path):
+    (path := tmp_path / "results.msalign").write_bytes(gzip.compress(ONE.encode()))
+    assert kind_of(*uploads(path)) == "mzml"
