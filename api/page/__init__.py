@@ -5,6 +5,8 @@ from pathlib import Path
 
 from aiohttp import web
 
+from api.page.peptide_files import PeptideFiles
+
 _STATIC = Path(__file__).parent / "static"
 _MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _POLICY = (
@@ -33,6 +35,9 @@ def setup(app: web.Application) -> None:
     assert package and package.origin
     script = Path(package.origin).parent / "package_data" / "plotly.min.js"
     _serve(app, "/page/plotly.min.js", script, caching="max-age=86400")
+    files = PeptideFiles()
+    app.router.add_post("/page/peptide-file", files.handle)
+    app.on_cleanup.append(files.close)
 
 
 def _serve(app: web.Application, path: str, file: Path, caching: str = "no-cache") -> None:

@@ -1,5 +1,7 @@
 // Making addresses, and going to them.
 
+const LONGEST_ADDRESS = 4000;
+
 /** A template tag that encodes each value as one segment: path`/v1/proteins/${accession}`. */
 export function path(parts, ...values) {
   return String.raw({ raw: parts }, ...values.map(encodeURIComponent));
@@ -25,6 +27,17 @@ export function navigate(address, { replace = false, state = null } = {}) {
   const isRepeat = !state && !history.state?.state && new URL(address, location).href === location.href;
   history[replace || isRepeat ? "replaceState" : "pushState"]({ state }, "", address);
   refresh();
+}
+
+/** Goes to a view with texts that may be long. They stand in the address if they fit, and else in its state. */
+export function navigateCarrying(base, query, texts, state = null) {
+  const whole = withQuery(base, { ...query, ...texts });
+  if (whole.length <= LONGEST_ADDRESS) navigate(whole, { state });
+  else navigate(withQuery(base, query), { state: { ...state, ...texts } });
+}
+
+export function carried({ query, state }, name) {
+  return state?.[name] ?? query.get(name) ?? "";
 }
 
 /** Draws the current view again. */

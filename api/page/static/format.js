@@ -6,6 +6,8 @@ export const count = (number) => Math.round(number).toLocaleString("en-US");
 export const dalton = (mass) => (mass === null ? "unknown" : mass.toFixed(5));
 export const percent = (share) => (share > 0 && share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
 
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
 export function counted(number, one, several = `${one}s`) {
   return `${count(number)} ${number === 1 ? one : several}`;
 }

@@ -1,12 +1,17 @@
 // Labelled controls, and forms that show their own failures.
 
+import { ApiError } from "./api.js";
 import { el, fill } from "./dom.js";
 import { explain, notice } from "./states.js";
 
 let hints = 0;
 
 /** What the user typed cannot be used. The message says why. */
-export class FormError extends Error {}
+export class FormError extends ApiError {
+  constructor(message) {
+    super(422, message);
+  }
+}
 
 export function field(label, control, hint) {
   const id = hint && `hint-${++hints}`;
@@ -76,7 +81,7 @@ async function guarded(element, problem, work) {
   try {
     await work();
   } catch (error) {
-    fill(problem, notice("bad", error instanceof FormError ? error.message : explain(error)));
+    fill(problem, notice("bad", explain(error)));
   } finally {
     element.classList.remove("working");
   }

@@ -4,7 +4,7 @@ import { path, withQuery } from "./addresses.js";
 import { el, joined } from "./dom.js";
 import { count } from "./format.js";
 
-const BINOMIAL_RANKS = new Set(["genus", "subgenus", "species", "subspecies"]);
+const BINOMIAL_RANKS = new Set(["genus", "subgenus", "species", "subspecies", "strain"]);
 
 /** `matching` is `{ match, equate_il }`, as the API takes them. */
 export function peptideAddress(sequence, { match, equate_il } = {}) {

@@ -18,9 +18,28 @@ import { currentAddress } from "./addresses.js";
 import { reaching } from "./api.js";
 import { el, fill } from "./dom.js";
 import { empty, failure, loading } from "./states.js";
+import home from "./views/home.js";
+import list from "./views/list.js";
+import mass from "./views/mass.js";
+import peptide from "./views/peptide.js";
+import protein from "./views/protein.js";
+import search from "./views/search.js";
 import signIn from "./views/sign-in.js";
+import status from "./views/status.js";
+import taxon from "./views/taxon.js";
+import watchlist from "./views/watchlist.js";
+import watchlists from "./views/watchlists.js";
 
 const VIEWS = new Map([
+  ["", home],
+  ["search", search],
+  ["peptide", ofOneThing(peptide)],
+  ["protein", ofOneThing(protein)],
+  ["taxon", ofOneThing(taxon)],
+  ["mass", mass],
+  ["list", list],
+  ["watchlists", (visit) => (visit.path.length ? watchlist : watchlists)(visit)],
+  ["status", status],
   ["sign-in", signIn],
   ["projects", async (visit) => (await reaching(import("./projects/index.js"))).default(visit)],
 ]);
@@ -89,6 +108,10 @@ function markNavigation(name) {
     if (link.hash === `#/${name}`) link.setAttribute("aria-current", "page");
     else link.removeAttribute("aria-current");
   }
+}
+
+function ofOneThing(view) {
+  return (visit) => (visit.path.length === 1 ? view(visit) : unknown());
 }
 
 function unknown() {

@@ -6,14 +6,16 @@ let known = null;
 
 /** The user's name, or null for a guest. */
 export function currentUser() {
-  known ??= api.get("/v1/session").then(
-    ({ user }) => changeTo(user),
+  if (known) return known;
+  // An answer that a sign-in has overtaken must not undo it.
+  const asking = api.get("/v1/session").then(
+    ({ user }) => (known === asking ? changeTo(user) : currentUser()),
     (error) => {
-      known = null;
+      if (known === asking) known = null;
       throw error;
     },
   );
-  return known;
+  return (known = asking);
 }
 
 /** Whose token this is, without signing in with it. */

@@ -3,6 +3,7 @@
 import { currentAddress, withQuery } from "./addresses.js";
 import { ApiError } from "./api.js";
 import { el, fill } from "./dom.js";
+import { capitalised } from "./format.js";
 
 export function loading(text = "Loading…") {
   return el("div.state.loading", { role: "status" }, el("span.spinner"), el("span", text));
@@ -33,8 +34,10 @@ export function explain(error) {
     if (error.name !== "AbortError") console.error(error);
     return `A fault in the page: ${error.message}`;
   }
-  const text = error.message.replace(`${error.field}: `, "");
-  return text.replace(/^(?:it|the|there|no|an?|\w+ed) /, (word) => word[0].toUpperCase() + word.slice(1)).replace(/[^.]$/, "$&.");
+  // The field's name is the API's, so it stays only where the sentence would have no subject without it.
+  const cause = error.message.replace(`${error.field}: `, "");
+  const text = /^(?:expected|invalid|it) /.test(cause) ? error.message : cause;
+  return text.replace(/^(?:the|there|no|an?|only) /, capitalised).replace(/[^.]$/, "$&.");
 }
 
 export function failure(error, { retry, level = "h3" } = {}) {

@@ -1,12 +1,13 @@
 // The taxa that peptides point to: a zoomable sunburst, and tables that say the same.
 
 import * as api from "./api.js";
+import { lcaColumn, peptideColumn, proteinsColumn, rankColumn } from "./columns.js";
 import { announce, el, fill } from "./dom.js";
 import { downloadButton } from "./download.js";
 import { count, counted, percent } from "./format.js";
 import { checkbox } from "./forms.js";
 import { card, tiles } from "./layout.js";
-import { lcaOf, peptideLink, proteinLinks, taxonLink, taxonName } from "./links.js";
+import { taxonLink, taxonName } from "./links.js";
 import { plot, plotText } from "./plot.js";
 import { deferred, empty } from "./states.js";
 import { table } from "./table.js";
@@ -14,6 +15,7 @@ import { countedTree, MAIN_RANKS, subtree, taxaAbove } from "./taxon-tree.js";
 
 const PEPTIDES_AT_ONCE = 2000;
 const RINGS = 4;
+const TABLE_ROWS = 13;
 const THINNEST_SECTOR = 1 / 1000;
 const FIELDS = ["sequence", "mass", "taxon_lca", "taxon_lca_name", "taxon_lca_rank", "is_swiss_prot", "is_trembl", "proteins"];
 
@@ -130,39 +132,48 @@ function explorer(peptides, taxa, { signal, zoom, onZoom, show }) {
   return card({ title: "Taxonomy", actions }, trail, el("div.sunburst", chart, branches));
 }
 
+/** All the centre's children, and as many of the largest taxa below them as fit beside the plot. */
 function branchTable(centre, zoomButton) {
+  const sectors = new Map(sectorsAround(centre).map((sector) => [sector.node, sector]));
+  const room = Math.max(0, TABLE_ROWS - centre.children.length - Math.sign(centre.own.length));
+  const deeper = [...sectors.values()].filter(({ ring }) => ring > 1).map(({ node }) => node);
+  const listed = new Set([...centre.children, ...deeper.sort((a, b) => b.total - a.total).slice(0, room)]);
   const own = { isOwn: true, rank: "", total: centre.own.length };
   const share = (node) => node.total / centre.total;
-  const ownLabel = el("span.muted", centre.children.length ? "No more specific" : taxonName(centre));
+  const name = (node) => {
+    if (node.isOwn) return el("span.muted", `${taxonName(centre)} itself`);
+    const { ring = 1, hue = 0 } = sectors.get(node) ?? {};
+    return el("span.branch", { style: { "--ring": ring, "--hue": hue } }, zoomButton(node));
+  };
   return table({
     label: `Taxa within ${taxonName(centre)}`,
-    rows: own.total ? [...centre.children, own] : centre.children,
-    pageSize: 10,
+    rows: [...subtree(centre).filter((node) => listed.has(node)), ...(own.total ? [own] : [])],
+    pageSize: TABLE_ROWS,
     columns: [
-      { label: "Taxon", wraps: true, cell: (node) => (node.isOwn ? ownLabel : zoomButton(node)) },
+      { label: "Taxon", wraps: true, cell: name },
       { label: "Rank", cell: (node) => el("span.muted", node.rank) },
       { label: "Peptides", numeric: true, cell: (node) => count(node.total) },
-      {
-        label: "Share",
-        numeric: true,
-        cell: (node) => el("span.share", { style: { "--share": share(node) } }, percent(share(node))),
-      },
+      { label: "Share", numeric: true, cell: (node) => percent(share(node)) },
     ],
   });
 }
 
 /** A sector's hue follows its angle, so neighbours differ at every zoom and relatives look alike. */
-function figure(centre, { surface, line, text, isDark }) {
+function sectorsAround(centre) {
   const sectors = [];
   (function add(node, ring, start) {
-    const hue = Math.round(170 + (320 * (start + node.total / 2)) / centre.total) % 360;
-    const colour = isDark ? `hsl(${hue}, 36%, ${54 + 5 * ring}%)` : `hsl(${hue}, 48%, ${60 + 6 * ring}%)`;
-    sectors.push({ node, ring, colour: ring ? colour : line });
+    sectors.push({ node, ring, hue: Math.round(620 - (270 * (start + node.total / 2)) / centre.total) % 360 });
     for (const child of ring < RINGS ? node.children : []) {
       if (child.total >= THINNEST_SECTOR * centre.total) add(child, ring + 1, start);
       start += child.total;
     }
   })(centre, 0, 0);
+  return sectors;
+}
+
+function figure(centre, { surface, text, isDark }) {
+  const sectors = sectorsAround(centre);
+  const colour = ({ hue, ring }) => `hsl(${hue}, ${isDark ? 34 : 44}%, ${(isDark ? 48 : 54) + 6 * ring}%)`;
   const trace = {
     type: "sunburst",
     ids: sectors.map(({ node }) => String(node.id)),
@@ -174,11 +185,11 @@ function figure(centre, { surface, line, text, isDark }) {
     branchvalues: "total",
     sort: false,
     leaf: { opacity: 1 },
-    marker: { colors: sectors.map(({ colour }) => colour), line: { color: surface, width: 1.5 } },
-    insidetextfont: { color: "#14212b" },
+    marker: { colors: sectors.map((each) => (each.ring ? colour(each) : surface)), line: { color: surface, width: 1.5 } },
+    insidetextfont: { color: sectors.map(({ ring }) => (ring ? "#101a21" : text)) },
     outsidetextfont: { color: text },
   };
-  const layout = { margin: { t: 4, r: 4, b: 4, l: 4 }, uniformtext: { minsize: 10, mode: "hide" } };
+  const layout = { margin: { t: 4, r: 4, b: 4, l: 4 }, uniformtext: { minsize: 11, mode: "hide" } };
   return { data: [trace], layout, config: { toImageButtonOptions: { format: "svg", filename: "taxa" } } };
 }
 
@@ -188,12 +199,8 @@ function foundCard(matching) {
   const listed = table({
     label: "Peptides",
     rows,
-    columns: [
-      { label: "Peptide", key: (each) => each.sequence, cell: (each) => peptideLink(each.sequence, matching) },
-      { label: "LCA", key: (each) => each.taxon_lca_name, cell: (each) => taxonLink(lcaOf(each)) },
-      { label: "Rank", key: (each) => each.taxon_lca_rank, cell: (each) => el("span.muted", each.taxon_lca_rank) },
-      { label: "Proteins", key: (each) => each.proteins.length, cell: (each) => proteinLinks(each.proteins) },
-    ],
+    pageSize: 15,
+    columns: [peptideColumn(matching), lcaColumn, rankColumn((each) => each.taxon_lca_rank), proteinsColumn],
   });
   const cells = () => [FIELDS, ...rows.map((peptide) => FIELDS.map((name) => peptide[name]))];
   function show(node) {
@@ -206,10 +213,7 @@ function foundCard(matching) {
 
 function missingCard(rows, matching) {
   const cells = () => [["sequence", "cause"], ...rows.map((row) => [row.sequence, row.cause])];
-  const columns = [
-    { label: "Peptide", key: (row) => row.sequence, cell: (row) => peptideLink(row.sequence, matching) },
-    { label: "Cause", key: (row) => row.cause },
-  ];
+  const columns = [peptideColumn(matching), { label: "Cause", key: (row) => row.cause }];
   return card(
     { title: "Not found", actions: downloadButton("Download these", "not-found.tsv", cells) },
     table({ label: "Peptides that were not found", rows, columns, pageSize: 10 }),

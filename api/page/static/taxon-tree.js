@@ -15,7 +15,7 @@ export async function taxaAbove(ids, signal) {
     const reply = await api.post("/v1/lineages", { taxon_ids: wanted.slice(at, at + TAXA_AT_ONCE) }, { signal });
     for (const taxon of reply.taxa) taxa.set(taxon.id, taxon);
     for (const [id, successor] of Object.entries(reply.merged)) taxa.set(Number(id), taxa.get(successor));
-    for (const id of reply.missing) taxa.set(id, { id, parent_id: ROOT, rank: "no rank", name: "" });
+    for (const id of reply.missing) taxa.set(id, { id, parent_id: ROOT, rank: "no rank", name: "", isUnknown: true });
   }
   return taxa;
 }
