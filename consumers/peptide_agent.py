@@ -120,7 +120,7 @@ class PeptideAgent:
             last = await revisions.run_end(connection, first, _residues_a_run(build), border)
             while True:
                 changes = await revisions.changes(connection, first, last)
-                digest = await asyncio.to_thread(ChangeDigest, changes, build.settings)
+                digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings)
                 if digest.counts.max() <= PEPTIDES_AT_ONCE or last == first + 1:
                     break
                 last = (first + last) // 2  # a bin of one dalton cannot be split, so take fewer proteins

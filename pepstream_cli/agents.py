@@ -4,6 +4,7 @@ import asyncio
 import sys
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager
+from functools import partial
 
 from tqdm import tqdm
 
@@ -16,6 +17,7 @@ from pepstream.storage.positions import Offsets
 from pepstream.storage.progress import Progress
 from pepstream.storage.retry import run_together
 from pepstream.storage.slices import SLICES
+from pepstream_cli.agent_process import run_apart
 from pepstream_cli.options import Site
 from pepstream_cli.running import reuse_memory
 from pepstream_cli.site import kafka_options
@@ -28,6 +30,8 @@ class Agents:
         self, site: Site, database: Database, log: EventLog, writers: int, build: Build | None
     ) -> None:
         self.name = workers.new_name()
+        self.runs_apart = False
+        """Whether `start` makes a process for them, which takes a second but frees this one's interpreter."""
         self._site = site
         self._database = database
         self._log = log
@@ -47,15 +51,10 @@ class Agents:
             await agents.stop()
 
     def start(self) -> None:
-        from consumers.worker import WorkerOptions, run_worker  # Faust is slow to import
-
         if self._worker is None:
             reuse_memory()
-            options = WorkerOptions(
-                name=self.name, writers=self._writers, session_timeout=self._site.session_timeout
-            )
-            work = run_worker(self._database.url, kafka_options(self._site), options, self._build)
-            self._worker = asyncio.create_task(work)
+            work = partial(_work, self._site, self._database.url, self.name, self._writers, self._build)
+            self._worker = asyncio.create_task(run_apart(work) if self.runs_apart else work())
 
     async def start_if_alone(self) -> None:
         if self._worker is None:
@@ -103,3 +102,10 @@ class Agents:
     def _raise_failure(self) -> None:
         if self._worker and self._worker.done():
             self._worker.result()
+
+
+async def _work(site: Site, url: str, name: str, writers: int, build: Build | None) -> None:
+    from consumers.worker import WorkerOptions, run_worker  # Faust is slow to import
+
+    options = WorkerOptions(name=name, writers=writers, session_timeout=site.session_timeout)
+    await run_worker(url, kafka_options(site), options, build)

@@ -54,6 +54,7 @@ def server_settings() -> dict[str, str]:
         "wal_buffers": "64MB",
         "max_wal_size": "6GB",
         "checkpoint_timeout": "15min",
+        "backend_flush_after": "2MB",
         "autovacuum_naptime": "10s",
         "autovacuum_vacuum_cost_limit": "2000",
         "random_page_cost": "1.1",

@@ -60,7 +60,8 @@ class ChangeDigest:
         # A refresh holds for the whole run: a peptide may be absent from the very version that asked for it.
         refreshed = np.isin(self._ids, self._ids[flags & REFRESH > 0])
         self._flags = np.where(refreshed, flags | REFRESH, flags).astype(np.uint8)
-        self._digest = Digest(changes.sequences.take(order), settings)
+        is_in_order = (np.diff(order) > 0).all()  # as a first load is, which is spared a copy
+        self._digest = Digest(changes.sequences if is_in_order else changes.sequences.take(order), settings)
         self.counts = self._digest.counts
         """The occurrences in each bin of one dalton."""
         self.too_ambiguous = int(self._digest.too_ambiguous @ np.where(flags & REMOVED, -1, 1))
@@ -103,6 +104,8 @@ def _head(ragged: Ragged, rows: int) -> Ragged:
 
 
 def _joined(runs: Sequence[ProteinChanges]) -> ProteinChanges:
+    if len(runs) == 1:
+        return runs[0]
     return ProteinChanges(
         np.concatenate([run.ids for run in runs]),
         np.concatenate([run.flags for run in runs]),

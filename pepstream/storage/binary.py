@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import AsyncIterator, Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -17,10 +18,39 @@ _INT4, _TEXT = 23, 25
 _u = np.uint64
 
 
+class Nullable(Ragged):
+    """A column in which a row without bytes is null."""
+
+
 def numbers(values: Array) -> Ragged:
     """A column of booleans or integers of the array's own width."""
     swapped = values.astype(values.dtype.newbyteorder(">"))
     return Ragged(swapped.view(np.uint8), np.arange(len(values) + 1) * values.itemsize)
+
+
+def optional_numbers(values: Sequence[int | None], dtype: type[np.generic]) -> Nullable:
+    is_null = np.array([value is None for value in values], np.bool_)
+    present = numbers(np.array([value for value in values if value is not None], dtype))
+    return Nullable(present.values, offsets_of(~is_null * np.dtype(dtype).itemsize))
+
+
+def texts(values: Sequence[str]) -> Ragged:
+    """A column of type `text`."""
+    joined = "".join(values)
+    if not joined.isascii():
+        return pack_bytes([value.encode() for value in values])
+    lengths = np.fromiter(map(len, values), np.int64, len(values))
+    return Ragged(np.frombuffer(bytearray(joined, "ascii"), np.uint8), offsets_of(lengths))
+
+
+def text_lists(lists: Sequence[Sequence[str]]) -> Ragged:
+    """A column of type `text[]`."""
+    counts = np.fromiter(map(len, lists), np.int64, len(lists))
+    items = texts(list(chain.from_iterable(lists)))
+    offsets = offsets_of(items.lengths + 4)
+    sized = np.empty(offsets[-1], np.uint8)
+    _append(*items, True, offsets[:-1].copy(), sized)
+    return _arrays(_TEXT, counts, Ragged(sized, offsets[offsets_of(counts)]))
 
 
 def integer_arrays(lists: Ragged) -> Ragged:
@@ -46,6 +76,8 @@ def encode_rows(columns: Sequence[Ragged]) -> Array:
     cursors += 2
     for column in columns:
         _append(*column, True, cursors, out)
+        if isinstance(column, Nullable):
+            out[cursors[column.lengths == 0, None] - np.arange(1, 5)] = 255  # its size is -1
     return out
 
 

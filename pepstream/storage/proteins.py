@@ -1,6 +1,8 @@
 """The protein table, and the copies that it shadows."""
 
+import datetime
 from collections.abc import Collection, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import asyncpg
@@ -8,8 +10,9 @@ import msgspec
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.ragged import Ragged, pack_bytes
 from pepstream.proteomics.set_metadata import ProteinKind
-from pepstream.storage.binary import from_array
+from pepstream.storage.binary import copy_columns, from_array, numbers, optional_numbers, text_lists, texts
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
 from schemas.events import Copy, encode
@@ -17,11 +20,8 @@ from schemas.protein import MAX_IDENTIFIER_LENGTH, Domain, Protein, Term
 
 SQL = load_sql("proteins")
 
-_COLUMNS = (
-    *("revision", "id", "source", "digest", "accession", "sequence", "taxon_id", "is_reviewed", "is_decoy"),
-    *("entry_name", "name", "component_name", "secondary_accessions", "genes", "proteome_ids", "updated_on"),
-    *("ec_numbers", "domains", "go_terms", "interpro_entries", "aliases"),
-)
+_EPOCH = datetime.date(2000, 1, 1)
+_JSONB_VERSION = b"\x01"
 _protein = msgspec.json.Decoder(Protein).decode
 _domains = msgspec.json.Decoder(tuple[Domain, ...]).decode
 _terms = msgspec.json.Decoder(tuple[Term, ...]).decode
@@ -105,8 +105,7 @@ async def write(
     if withdrawn:
         await connection.execute(SQL["withdraw"], revision, withdrawn)
     if copies:
-        rows = (_row(revision, id_, copy) for id_, copy in copies.items())
-        await connection.copy_records_to_table("protein", records=rows, columns=_COLUMNS)
+        await copy_columns(connection, "protein", _columns(revision, copies))
 
 
 async def sources_holding(connection: Connection, accessions: Sequence[str]) -> list[tuple[str, str]]:
@@ -119,23 +118,36 @@ async def kinds(connection: Connection, ids: Array) -> list[ProteinKind]:
     return [ProteinKind(row[0], row[1], row[2], from_array(row[3], np.int32)) for row in rows]
 
 
-def _row(revision: int, id_: int, copy: Copy) -> tuple[Any, ...]:
-    p = copy.protein
-    return (
-        *(revision, id_, copy.source, copy.digest, p.accession, p.sequence, p.taxon_id, p.is_reviewed),
-        *(
-            p.is_decoy,
-            p.entry_name,
-            p.name,
-            p.component_name,
-            p.secondary_accessions,
-            p.genes,
-            p.proteome_ids,
+def _columns(revision: int, copies: Mapping[int, Copy]) -> dict[str, Ragged]:
+    entries = [copy.protein for copy in copies.values()]
+
+    def field(name: str) -> list[Any]:
+        return list(map(attrgetter(name), entries))
+
+    return {
+        "revision": numbers(np.full(len(entries), revision, np.int64)),
+        "id": numbers(np.fromiter(copies, np.int32)),
+        "source": texts([copy.source for copy in copies.values()]),
+        "digest": pack_bytes([copy.digest for copy in copies.values()]),
+        "taxon_id": numbers(np.array(field("taxon_id"), np.int32)),
+        "is_decoy": numbers(np.array(field("is_decoy"), np.bool_)),
+        "is_reviewed": optional_numbers(field("is_reviewed"), np.bool_),
+        "updated_on": optional_numbers(
+            [day and (day - _EPOCH).days for day in field("updated_on")], np.int32
         ),
-        *(p.updated_on, p.ec_numbers, _json(p.domains), _json(p.go_terms), _json(p.interpro_entries)),
-        aliases_of(p),
-    )
-
-
-def _json(items: Sequence[Any]) -> str:
-    return encode(items).decode() if items else "[]"
+        "aliases": text_lists([aliases_of(entry) for entry in entries]),
+        **{
+            name: texts(field(name))
+            for name in ("accession", "sequence", "entry_name", "name", "component_name")
+        },
+        **{
+            name: text_lists(field(name))
+            for name in ("secondary_accessions", "genes", "proteome_ids", "ec_numbers")
+        },
+        **{
+            name: pack_bytes(
+                [_JSONB_VERSION + encode(items) if items else _JSONB_VERSION + b"[]" for items in field(name)]
+            )
+            for name in ("domains", "go_terms", "interpro_entries")
+        },
+    }

@@ -56,15 +56,18 @@ async def run_end(connection: Connection, after: int, residues: int, latest: int
     return int(await connection.fetchval(SQL["run_end"], after, residues, latest))
 
 
-async def changes(connection: Connection, after: int, last: int) -> list[ProteinChanges]:
-    return [
-        ProteinChanges(
-            np.frombuffer(ids, "<i4"),
-            np.frombuffer(flags, np.uint8),
-            Ragged(np.frombuffer(residues, np.uint8), offsets_of(np.frombuffer(lengths, "<i4"))),
-        )
-        async for ids, flags, lengths, residues in connection.cursor(SQL["changes"], after, last, prefetch=4)
-    ]
+async def changes(connection: Connection, after: int, last: int) -> ProteinChanges:
+    """The residues go straight into one array, as they can be half a gigabyte."""
+    values, filled = np.empty(await connection.fetchval(SQL["residues"], after, last), np.uint8), 0
+    ids, flags, lengths = bytearray(), bytearray(), bytearray()
+    async for row in connection.cursor(SQL["changes"], after, last, prefetch=2):
+        ids += row[0]
+        flags += row[1]
+        lengths += row[2]
+        values[filled : filled + len(row[3])] = np.frombuffer(row[3], np.uint8)
+        filled += len(row[3])
+    sequences = Ragged(values, offsets_of(np.frombuffer(lengths, "<i4")))
+    return ProteinChanges(np.frombuffer(ids, "<i4"), np.frombuffer(flags, np.uint8), sequences)
 
 
 async def retire(connection: Connection) -> None:

@@ -20,11 +20,11 @@ FROM release r, LATERAL (
 WHERE r.first_event IS NOT NULL AND NOT r.is_summarised;
 
 -- What some slices did to their peptides in going from one revision to another.
-CREATE TABLE peptide_tally (
+CREATE TABLE slice_tally (
     after_revision bigint NOT NULL,
     revision bigint NOT NULL,
     added bigint NOT NULL,
     changed bigint NOT NULL,
     removed bigint NOT NULL
 );
-CREATE INDEX ON peptide_tally (revision);
+CREATE INDEX ON slice_tally (revision);

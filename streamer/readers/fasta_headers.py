@@ -21,7 +21,7 @@ _DECOY_ENTRY_NAME = re.compile(
 _UNIPROT_ID = re.compile(r"(sp|tr)\|([^|\s]+)\|(\S*)")
 _AS_UNIPROT_WRITES_IT = re.compile(
     r"(?:(sp|tr)\|([A-Z][0-9][A-Z0-9]++(?:-[0-9]++)?)\|([A-Z0-9]++_(?!DECOY)[A-Z0-9]{1,5}+)|([\w.]++))"
-    r" ([^=]*) OS=([^=]*) OX=([0-9]++)(?: GN=([^=\s]++))?(?: PE=[0-9])?(?: SV=[0-9]++)?"
+    r" ([^=]*) (?:OS=([^=]*) )?OX=([0-9]++)(?: GN=([^=\s]++))?(?: PE=[0-9])?(?: SV=[0-9]++)?"
 )
 _FIELD = re.compile(r"(?:^|\s)\\?(OS|OX|GN|PE|SV|Tax|TaxID|Tax_Id|NcbiTaxId|RepID|n(?==\d+ Tax=))=")
 _TAXON_FIELDS = ("OX", "TaxID", "Tax_Id", "NcbiTaxId")

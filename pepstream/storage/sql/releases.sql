@@ -42,7 +42,7 @@ WITH finished AS (
 )
 INSERT INTO pepstream.release_summary
 SELECT f.id, coalesce(sum(t.added), 0), coalesce(sum(t.changed), 0), coalesce(sum(t.removed), 0)
-FROM finished f LEFT JOIN peptide_tally t
+FROM finished f LEFT JOIN slice_tally t
   ON t.revision > f.after_revision AND t.after_revision < f.revision AND f.after_revision < f.revision
 WHERE (SELECT active_build FROM pepstream.installation) = $1
 GROUP BY f.id HAVING coalesce(bool_and(t.after_revision >= f.after_revision AND t.revision <= f.revision), true)

@@ -25,6 +25,9 @@ SELECT max(revision) FROM (
     WHERE revision > $1 AND revision <= coalesce((SELECT min(revision) FROM slice WHERE revision > $1), revision)
 ) run WHERE before < $2 AND revision <= coalesce($3, revision);
 
+-- name: residues
+SELECT coalesce(sum(residue_count), 0)::bigint FROM protein_change WHERE revision > $1 AND revision <= $2;
+
 -- name: changes
 SELECT ids, flags, lengths, residues FROM protein_change WHERE revision > $1 AND revision <= $2 ORDER BY revision;
 
@@ -40,6 +43,6 @@ WITH old AS (
     DELETE FROM revision
     WHERE created_at < now() - $1::interval AND number < (SELECT min(revision) FROM slice) RETURNING number
 ), tallies AS (
-    DELETE FROM peptide_tally WHERE revision <= (SELECT max(number) FROM old)
+    DELETE FROM slice_tally WHERE revision <= (SELECT max(number) FROM old)
 )
 DELETE FROM withdrawn_protein WHERE revision <= (SELECT max(number) FROM old);

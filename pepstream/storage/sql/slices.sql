@@ -12,7 +12,7 @@ ORDER BY number LIMIT $3 FOR UPDATE SKIP LOCKED;
 WITH n AS (
     SELECT * FROM unnest($3::integer[], $4::bigint[], $5::bigint[], $6::bigint[]) AS n(number, added, changed, removed)
 ), tally AS (
-    INSERT INTO peptide_tally SELECT $1, $2, sum(added), sum(changed), sum(removed) FROM n
+    INSERT INTO slice_tally SELECT $1, $2, sum(added), sum(changed), sum(removed) FROM n
 )
 UPDATE slice s
 SET revision = $2, peptides = s.peptides + n.added - n.removed,
