@@ -20,7 +20,7 @@ from schemas.errors import InputError, PepstreamError
 
 _ORDER = ("mzml", "msalign", "env", "toppic")
 _PEAKS_AT_ONCE = (256, 16, 1)
-"""Rows in one statement. SQLite takes them three times as fast as one by one."""
+"""Rows in one statement. SQLite takes them several times as fast as one by one."""
 
 
 def import_files(dataset: Path, uploads: Sequence[Upload], reporter: Reporter = SILENT) -> None:

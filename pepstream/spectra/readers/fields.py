@@ -1,6 +1,7 @@
 """What the result files have in common: blocks with keys, numbers, and the scan that a result is about."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from schemas.spectra import MAX_CHARGE, MAX_SCAN
 
 MAX_MASS = 500_000
 MAX_BLOCK_LINES = 200_000
+_THOUSANDS = re.compile(r"[0-9]{1,3}\s[0-9]{3}")
+_MERGED_APART = 50
 
 
 class Mention(NamedTuple):
@@ -41,11 +44,13 @@ class Block(NamedTuple):
         return self.keys[key]
 
     def first(self, key: str, *, whole: bool = False) -> float | None:
-        """TopFD 1.7 lists a value for each precursor in the window, with `:` between."""
+        """TopFD writes -1 for none. From 1.7 it lists a value for each precursor, with `:` between."""
         line, value = self.keys.get(key, (0, ""))
         with blaming(self.name, line, key):
             value = value.partition(":")[0]
-            return (count if whole else decimal)(value) if value else None
+            if not value or decimal(value) < 0:
+                return None
+            return (count if whole else decimal)(value)
 
 
 @contextmanager
@@ -116,4 +121,8 @@ def mass_of(text: str) -> float:
 def mention_of(line: int, scans: str, level: float | None, seconds: float | None = None) -> Mention:
     """Merged spectra count as the first of their scans, whose time need not be theirs."""
     first, *others = scans.split()
+    if _THOUSANDS.fullmatch(scans) and (
+        others[0][0] == "0" or abs(int(others[0]) - int(first)) > _MERGED_APART
+    ):
+        raise ValueError(f"{quoted(scans)} can be one scan or two; write it without a thousands separator")
     return Mention(line, count(first), int(level) if level else None, None if others else seconds)

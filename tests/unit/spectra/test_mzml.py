@@ -93,9 +93,10 @@ def test_numpress_overrides_the_number_type_with_or_without_zlib(dataset, mz_cod
     load(
         dataset, with_arrays((pack(linear(mz)), 1000521, *mz_codes), (pack(slof), 1000521, *intensity_codes))
     )
-    assert pytest.approx(
-        np.array([mz, heights]), 2e-4
-    ) == np.array(rows(dataset, "SELECT MZ, INTENSITY FROM PEAKS")).T
+    assert (
+        pytest.approx(np.array([mz, heights]), 2e-4)
+        == np.array(rows(dataset, "SELECT MZ, INTENSITY FROM PEAKS")).T
+    )
 
 
 @pytest.mark.parametrize(

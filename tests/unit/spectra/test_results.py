@@ -112,7 +112,7 @@ def test_an_msalign_replaces_the_envelopes_of_its_own_level(run, tmp_path):
 @pytest.mark.parametrize(
     "head",
     [
-        "ID=4\nSCANS=11\nPRECURSOR_MASS=2097",
+        "ID=4\nSCANS=11\nMS_ONE_SCAN=-1\nPRECURSOR_MASS=2097",
         "SPECTRUM ID=0\nTITLE=a=b\nSCANS=11 12\nRETENTION_TIME=610\nLEVEL=2",
         "SCANS=11\nRETENTION_TIME=10.05\nPRECURSOR_MZ=700.0:701.5\nPRECURSOR_CHARGE=3:2\nPRECURSOR_INTENSITY=",
     ],
@@ -190,6 +190,7 @@ def block(*lines):
         (block("SCANS=11", "RETENTION_TIME=900"), "line 2: scan 11 is at 900.0 s here and at 603.0 s"),
         (block("SCANS=11") * 2, "line 5: scan 11 comes a second time"),
         (block("ID=1"), "line 1: the block has no SCANS"),
+        (block("SCANS=4 219"), "line 2: SCANS: '4 219' can be one scan or two"),
         (block("SCANS=x"), "line 2: SCANS: 'x' is not"),
         (block("SCANS=11", "399.0\t7"), "line 3: a mass line needs"),
         (block("SCANS=11", "nan\t7\t1"), "line 3: 'nan' is not a number"),
