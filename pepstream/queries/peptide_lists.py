@@ -36,7 +36,9 @@ def read_peptide_list(path: str, column: str | None = None) -> PeptideList:
                 if len(found.examples) < _LISTED_LINES:
                     found.examples.append(f"line {row.line}: {quoted(row.cells[table.column])}")
             if len(sequences) > MAX_WATCHED_PEPTIDES:
-                cause = f"it has over {MAX_WATCHED_PEPTIDES:,} peptides; split it, or use `pepstream annotate`"
+                cause = (
+                    f"it has over {MAX_WATCHED_PEPTIDES:,} peptides; split it, or use `pepstream annotate`"
+                )
                 raise InputError(table.name, cause, row.line)
     found.sequences += sequences
     return found

@@ -1,0 +1,61 @@
+"""A user's file on its way to the projects' disk."""
+
+import asyncio
+import re
+import shutil
+from collections.abc import AsyncIterable
+from io import BufferedWriter
+from pathlib import Path
+
+from pepstream import spectra
+from pepstream.files.streams import printable
+from pepstream.spectra import Upload
+from pepstream.spectra.projects.store import flush, random_name, writing
+from schemas.errors import InputError, PepstreamError
+
+PIECE_BYTES = 2**20
+_SPARE_BYTES = 2**28
+"""The embedded database may be on the same disk, and stops when that is full."""
+
+
+def shown_name(name: str) -> str:
+    """Without the folders, which are the sender's business."""
+    return printable(re.split(r"[/\\]", name)[-1].strip()[-255:]) or "upload"
+
+
+async def receive(scratch: Path, name: str, pieces: AsyncIterable[bytes]) -> Upload:
+    upload, pending = Upload(scratch / random_name(), shown_name(name)), bytearray()
+    with writing():
+        file = upload.path.open("xb")
+    try:
+        async for piece in pieces:
+            pending += piece
+            if len(pending) >= PIECE_BYTES:
+                await asyncio.to_thread(_append, file, pending, scratch)
+                pending = bytearray()
+        await asyncio.to_thread(_append, file, pending, scratch)
+    finally:
+        with writing():
+            file.close()
+    with writing():
+        await asyncio.to_thread(flush, upload.path)
+    return upload
+
+
+def check_kind(upload: Upload, *, is_fasta: bool) -> None:
+    """By its beginning, so that the wrong file is refused at once and not when its task's turn has come."""
+    if (spectra.kind_of(upload) == "fasta") != is_fasta:
+        cause = (
+            "it is not a FASTA file; give TopPIC the proteins to search"
+            if is_fasta
+            else "it is a FASTA file; give it to TopPIC, or to `pepstream ingest` for Identify"
+        )
+        raise InputError(upload.name, cause)
+
+
+def _append(file: BufferedWriter, data: bytearray, folder: Path) -> None:
+    with writing():
+        if shutil.disk_usage(folder).free < _SPARE_BYTES:
+            raise PepstreamError("the disk of the projects is nearly full; delete some, or make room")
+        file.write(data)
+        file.flush()
