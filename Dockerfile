@@ -1,10 +1,15 @@
-FROM python:3.11-slim
+FROM python:3.11-slim-bookworm
+
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends toppic \
+    && rm -r /var/lib/apt/lists/*
 
 COPY . /source
 RUN pip install --no-cache-dir --constraint /source/constraints.txt /source \
     && rm -r /source \
     && useradd --create-home pepstream \
-    && install --directory --owner=pepstream /data
+    && install --directory --owner=pepstream /data \
+    && install --directory --owner=pepstream --mode=750 /data/projects
 
 USER pepstream
 ENV PEPSTREAM_DATA_DIR=/data PYTHONUNBUFFERED=1

@@ -62,6 +62,19 @@ services:
   worker:
     <<: *pepstream
     command: [worker]
+    environment:
+      <<: *environment
+      PEPSTREAM_TASK_THREADS: ${TASK_THREADS:-2}
+      # Without a value here, each of these is passed on if it is set.
+      PEPSTREAM_SMTP_HOST:
+      PEPSTREAM_SMTP_PORT:
+      PEPSTREAM_SMTP_SECURITY:
+      PEPSTREAM_SMTP_USERNAME:
+      PEPSTREAM_SMTP_PASSWORD:
+      PEPSTREAM_MAIL_FROM:
+      PEPSTREAM_PUBLIC_URL:
+    volumes:
+      - projects:/data/projects
 
   api:
     <<: *pepstream
@@ -74,6 +87,7 @@ services:
       - ${API_ADDRESS:-127.0.0.1:8000}:8000
     volumes:
       - substrings:/data
+      - projects:/data/projects
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:8000/health', timeout=8)"]
       interval: 15s
@@ -94,3 +108,4 @@ volumes:
   postgres:
   substrings:
   downloads:
+  projects:

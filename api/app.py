@@ -6,19 +6,27 @@ from pathlib import Path
 from aiohttp import web
 
 from api import conventions, event_stream, health, lanes, macpepdb, page, substring_index, unipept, v1
-from api.keys import DATABASE
+from api.keys import DATABASE, MAX_UPLOAD_BYTES, PROJECTS
+from pepstream.spectra.projects.store import Store
 from pepstream.storage.database import Database
+from schemas.projects import DEFAULT_UPLOAD_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
 class ApiOptions:
     index_folder: Path | None = None
     """Where the substring index keeps its files; None switches it off."""
+    projects_folder: Path | None = None
+    """Where spectra projects keep theirs; with None, none can be made."""
+    max_upload_bytes: int = DEFAULT_UPLOAD_BYTES
 
 
 def create_app(database: Database, options: ApiOptions) -> web.Application:
     app = web.Application()
     app[DATABASE] = database
+    app[MAX_UPLOAD_BYTES] = options.max_upload_bytes
+    if options.projects_folder:
+        app[PROJECTS] = Store(options.projects_folder)
     app.add_routes(health.routes)
     conventions.setup(app)
     lanes.setup(app)

@@ -7,8 +7,10 @@ from pepstream_cli.commands import (
     delete,
     export,
     follow,
+    identify,
     ingest,
     lookup,
+    project,
     psql,
     rebuild,
     search,
@@ -34,7 +36,7 @@ def pepstream() -> None:
 
 for module in (delete, export, follow, ingest, psql, rebuild, serve, status, up, verify, worker):
     pepstream.add_command(module.command)
-for module in (annotate, lookup, search, user, watch):
+for module in (annotate, identify, lookup, project, search, user, watch):
     pepstream.add_command(module.command)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import click
 import platformdirs
 
+from schemas.projects import DEFAULT_UPLOAD_BYTES
 from schemas.settings import MAX_MISSED_CLEAVAGES, MAX_PEPTIDE_LENGTH, PROTEASES, Digestion
 
 Command = Callable[..., Any]
@@ -43,6 +44,10 @@ class Site:
     session_timeout: float = 30.0
     digestion: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def projects_folder(self) -> Path:
+        return self.data_dir / "projects"
+
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _LENGTH = click.IntRange(1, MAX_PEPTIDE_LENGTH)
@@ -73,7 +78,7 @@ def _site_options(*, writes: bool) -> Decorator:
             type=click.Path(file_okay=False, path_type=Path),
             default=lambda: platformdirs.user_data_path("pepstream"),
             show_default="pepstream in the user's data folder",
-            help="Holds the embedded database, the substring index and downloads.",
+            help="Holds the embedded database, the substring index, downloads and projects.",
         ),
         option(
             "--database", metavar="URL", help="Use this PostgreSQL 15 or later instead of the embedded one."
@@ -177,6 +182,13 @@ api_options = combine(
     ),
     option(
         "--processes", type=click.IntRange(1, 256), default=1, show_default=True, help="That answer requests."
+    ),
+    option(
+        "--max-upload-gb",
+        type=click.FloatRange(0, 10_000),
+        default=DEFAULT_UPLOAD_BYTES / 1e9,
+        show_default=True,
+        help="The largest file that a project takes over HTTP.",
     ),
     substring_index_option,
 )

@@ -12,6 +12,7 @@ from contextlib import asynccontextmanager
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from pathlib import Path
+from typing import Any
 
 from pepstream_cli.options import Site
 from schemas.errors import PepstreamError
@@ -21,6 +22,10 @@ _STOP_SECONDS = 5
 
 def index_folder(site: Site, enabled: bool) -> Path | None:
     return site.data_dir / "substrings" if enabled else None
+
+
+def project_settings(site: Site, max_upload_gb: float) -> dict[str, Any]:
+    return {"projects_folder": site.projects_folder, "max_upload_bytes": round(max_upload_gb * 1e9)}
 
 
 def reserve_port(host: str, port: int) -> socket.socket:
@@ -54,16 +59,16 @@ class ApiServers:
 
 @asynccontextmanager
 async def api_servers(
-    listener: socket.socket, url: str, index: Path | None, count: int
+    listener: socket.socket, url: str, index: Path | None, count: int, **settings: Any
 ) -> AsyncIterator[ApiServers]:
-    """Enters once all can answer."""
+    """Enters once all can answer. `settings` are the other fields of `ApiOptions`."""
     context = multiprocessing.get_context("spawn")
     processes: list[BaseProcess] = []
-    pipes = []
+    pipes, settings = [], settings | {"index_folder": index}
     try:
         for _ in range(count):
             ours, theirs = context.Pipe()
-            processes.append(context.Process(target=_serve, args=(listener, url, index, theirs)))
+            processes.append(context.Process(target=_serve, args=(listener, url, settings, theirs)))
             processes[-1].start()
             theirs.close()
             pipes.append(ours)
@@ -91,7 +96,7 @@ async def _readable(pipe: Connection) -> None:
         loop.remove_reader(pipe.fileno())
 
 
-def _serve(listener: socket.socket, url: str, index: Path | None, parent: Connection) -> None:
+def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: Connection) -> None:
     """Until the parent closes its end of the pipe, as it also does by dying."""
     os.setpgrp()  # Ctrl-C is for the parent
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
@@ -105,7 +110,7 @@ def _serve(listener: socket.socket, url: str, index: Path | None, parent: Connec
 
     async def serve() -> None:
         async with Database.open(url, name=API_SESSIONS, connections=20) as database:
-            app = create_app(database, ApiOptions(index_folder=index))
+            app = create_app(database, ApiOptions(**settings))
             runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
             await runner.setup()
             try:

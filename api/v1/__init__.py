@@ -2,13 +2,13 @@
 
 from aiohttp import web
 
-from api.v1 import openapi, peptides, proteins, session, taxa, tools, watchlists
+from api.v1 import datasets, openapi, peptides, projects, proteins, session, tasks, taxa, tools, watchlists
 from api.v1.operations import Operation
 from api.v1.user_operations import UserOperation
 
 OPERATIONS: list[Operation | UserOperation] = [
     operation
-    for group in (peptides, proteins, taxa, tools, session, watchlists)
+    for group in (peptides, proteins, taxa, tools, session, watchlists, projects, tasks, datasets)
     for operation in group.routes.operations
 ]
 

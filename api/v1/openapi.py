@@ -39,7 +39,7 @@ _FAILURES = {
     "409": "It does not fit what is stored now, as when a name is taken.",
     "413": "The body is too large.",
     "422": "A field is at fault, or the query is past a limit.",
-    "503": "The database or the substring index is not ready. See Retry-After.",
+    "503": "The database, the substring index or the projects' disk is not ready. See Retry-After.",
 }
 _FILE = {"type": "string", "format": "binary"}
 
@@ -60,7 +60,9 @@ def setup(app: web.Application, operations: Sequence[Operation | UserOperation])
 def describe(operations: Sequence[Operation | UserOperation]) -> dict[str, Any]:
     inputs = [(_fields_of(each), _body_of(each), each.reply) for each in operations]
     types = list(dict.fromkeys([Problem, *filter(None, chain.from_iterable(inputs))]))
-    references, components = msgspec.json.schema_components(types, ref_template="#/components/schemas/{name}")
+    references, components = msgspec.json.schema_components(
+        types, ref_template="#/components/schemas/{name}", schema_hook=_of_any_value
+    )
     schemas = dict(zip(types, references, strict=True))
     paths: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for each in operations:
@@ -80,6 +82,12 @@ def describe(operations: Sequence[Operation | UserOperation]) -> dict[str, Any]:
             "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}},
         },
     }
+
+
+def _of_any_value(kind: type) -> dict[str, Any]:
+    if kind is not object:
+        raise NotImplementedError
+    return {"description": "Any value."}
 
 
 def _fields_of(operation: Operation | UserOperation) -> type[Request] | None:
@@ -126,7 +134,9 @@ def _operation(
         status, media_types = operation.status, operation.produces
     else:
         status, media_types = 200, tuple(MEDIA_TYPES.values()) if operation.lane == "stream" else ()
-    content = {media_type: {"schema": {"type": "string"}} for media_type in media_types}
+    content = {
+        each: {"schema": {"type": "string"} if each.startswith("text/") else _FILE} for each in media_types
+    }
     if operation.reply:
         content["application/json"] = {"schema": schemas[operation.reply]}
     success = {"description": "The answer.", "content": content} if content else {"description": "Done."}

@@ -43,6 +43,10 @@ class Visit(NamedTuple):
         return self.bearer.user
 
 
+Conceal = Callable[[Visit], Awaitable[object]]
+"""Raises if a guest may not even know of the thing, before they are told to sign in to change it."""
+
+
 @dataclass(frozen=True)
 class UserOperation:
     """The function takes a `Visit`, then `asked` from the path and the query and `body` from JSON, if it has them.
@@ -60,6 +64,7 @@ class UserOperation:
     is_for_guests: bool
     takes_file: bool
     produces: tuple[str, ...]
+    conceal: Conceal | None = None
 
     def route(self) -> web.RouteDef:
         path = self.path.replace("}", ":[^/]+}")
@@ -72,6 +77,8 @@ class UserOperation:
     async def _handle(self, request: web.Request) -> web.StreamResponse:
         visit = Visit(request, await access.bearer_of(request))
         if not self.is_for_guests:
+            if self.conceal and not visit.bearer:
+                await self.conceal(visit)
             _ = visit.user  # before a body is read
         asked = parsing.parameters(request, self.request)
         given: dict[str, Any] = {} if self.request is Request else {"asked": asked}
@@ -90,7 +97,8 @@ def json_response(content: msgspec.Struct, status: int = 200) -> web.Response:
 
 
 class UserRoutes:
-    def __init__(self) -> None:
+    def __init__(self, conceal: Conceal | None = None) -> None:
+        self._conceal = conceal
         self.operations: list[UserOperation] = []
 
     def add(
@@ -124,6 +132,7 @@ class UserRoutes:
                     guests,
                     takes_file,
                     produces,
+                    self._conceal,
                 )
             )
             return function

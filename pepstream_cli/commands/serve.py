@@ -7,17 +7,21 @@ from pepstream_cli.terminal import say
 @click.command("serve")
 @api_options
 @with_site(writes=False)
-def command(site: Site, host: str, port: int, processes: int, substring_index: bool) -> None:
+def command(
+    site: Site, host: str, port: int, processes: int, max_upload_gb: float, substring_index: bool
+) -> None:
     """Run the API alone."""
     from pepstream_cli.running import run
-    from pepstream_cli.serving import api_servers, index_folder, reserve_port
+    from pepstream_cli.serving import api_servers, index_folder, project_settings, reserve_port
     from pepstream_cli.site import open_database, outlasting_restarts
 
     async def serve() -> None:
         listener, index = reserve_port(host, port), index_folder(site, substring_index)
         async with (
             open_database(site) as database,
-            api_servers(listener, database.url, index, processes) as api,
+            api_servers(
+                listener, database.url, index, processes, **project_settings(site, max_upload_gb)
+            ) as api,
         ):
             say(f"Pepstream is at {api.address}")
             await api.watch()

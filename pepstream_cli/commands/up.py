@@ -10,6 +10,7 @@ import click
 from pepstream_cli.commands.follow import check_targets, follow_options
 from pepstream_cli.data_folder import open_lock_file
 from pepstream_cli.options import INPUT_FILE, Site, api_options, option, with_site, writers_option
+from pepstream_cli.task_service import with_tasks
 from pepstream_cli.terminal import say
 from schemas.errors import PepstreamError
 
@@ -27,9 +28,10 @@ from schemas.errors import PepstreamError
 @follow_options
 @api_options
 @writers_option
+@with_tasks
 @with_site(writes=True)
 def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
-    """Run the database, the agents and the API in one.
+    """Run the database, the agents, the projects' tasks and the API in one.
 
     The files are ingested first; then the address is printed, and following begins. Ctrl-C stops everything.
     """
@@ -44,7 +46,7 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
     from pepstream_cli.agents import Agents
     from pepstream_cli.following import Follower
     from pepstream_cli.ingesting import ingest
-    from pepstream_cli.serving import api_servers, index_folder, reserve_port
+    from pepstream_cli.serving import api_servers, index_folder, project_settings, reserve_port
     from pepstream_cli.site import open_database_and_log
     from streamer.inputs import ReadOptions
     from streamer.outlet import Outlet
@@ -72,7 +74,8 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                 await ingest(
                     outlet, agents, paths, PublishOptions(reading=ReadOptions(progress=sys.stderr.isatty()))
                 )
-            async with api_servers(listener, database.url, index, given["processes"]) as api:
+            settings = project_settings(site, given["max_upload_gb"])
+            async with api_servers(listener, database.url, index, given["processes"], **settings) as api:
                 say(f"Pepstream is at {api.address}")
                 if api.is_on_loopback:
                     async with database.connection() as connection:
@@ -80,7 +83,7 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                     say(f"Sign in as its owner: {api.address}/#token={token}")
                 follower = Follower(site, outlet, agents, given["follow"], given)
                 following = [follower.keep_looking(rests_agents=False)] if given["follow"] else []
-                await agents.beside(api.watch(), *following)
+                await agents.beside(api.watch(), given["tasks"].run(site, database), *following)
 
 
 @contextmanager

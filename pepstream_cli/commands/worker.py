@@ -3,22 +3,24 @@ import logging
 import click
 
 from pepstream_cli.options import Site, with_site, writers_option
+from pepstream_cli.task_service import TaskService, with_tasks
 
 logger = logging.getLogger(__name__)
 
 
 @click.command("worker")
 @writers_option
+@with_tasks
 @with_site(writes=True)
-def command(site: Site, writers: int) -> None:
-    """Run the agents alone. Several workers share the work."""
+def command(site: Site, writers: int, tasks: TaskService) -> None:
+    """Run the agents and the projects' tasks, without the API. Several workers share the work."""
     from pepstream_cli.running import run
     from pepstream_cli.site import outlasting_restarts
 
-    run(outlasting_restarts(site, lambda: _work(site, writers)), is_service=True)
+    run(outlasting_restarts(site, lambda: _work(site, writers, tasks)), is_service=True)
 
 
-async def _work(site: Site, writers: int) -> None:
+async def _work(site: Site, writers: int, tasks: TaskService) -> None:
     from pepstream_cli.agents import Agents
     from pepstream_cli.site import open_database_and_log
 
@@ -28,4 +30,4 @@ async def _work(site: Site, writers: int) -> None:
     ):
         logger.info("Following the %s log", "Kafka" if log.kind == "kafka" else log.kind)
         agents.start()
-        await agents.beside()
+        await agents.beside(tasks.run(site, database))

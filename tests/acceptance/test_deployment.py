@@ -52,6 +52,7 @@ async def test_the_compose_files_commands_variables_and_checks_work(site, needs_
                 stated = {
                     k.removeprefix("PEPSTREAM_").lower(): v
                     for k, v in services[service]["environment"].items()
+                    if v is not None
                 }
                 assert local.keys() <= stated.keys()
                 return Pepstream(
@@ -77,6 +78,9 @@ async def test_the_compose_files_commands_variables_and_checks_work(site, needs_
             eventually(lambda: "2026_01" in str(get_json(f"http://127.0.0.1:{api_port}/v1/status")))
             status = pepstream_of("api").status()
             assert (status["counts"]["proteins"], status["log"]) == (50, "kafka")
+            capacity = f"http://127.0.0.1:{api_port}/v1/task_capacity"
+            eventually(lambda: get_json(capacity)["threads"] == 4)
+            assert set(services["worker"]["volumes"]) <= set(services["api"]["volumes"])
 
     await asyncio.to_thread(run)
 

@@ -1,0 +1,53 @@
+"""A request's body as a file on the projects' disk."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from api.conventions import RefusedError
+from api.keys import MAX_UPLOAD_BYTES
+from api.lanes import within
+from pepstream.spectra import Upload
+from pepstream.spectra.projects import receiving
+from pepstream.spectra.projects.store import Store
+from schemas import limits
+from schemas.errors import InputError
+
+
+@asynccontextmanager
+async def received(request: web.Request, store: Store, name: str, *, is_fasta: bool) -> AsyncIterator[Upload]:
+    """Unless the block moves it, nothing is left of the file. It may take hours: hold no connection meanwhile."""
+    if request.content_type.startswith("multipart/"):
+        raise RefusedError(400, "send the file itself as the body, not in a form: `curl -X POST -T FILE`")
+    _check_size(request, request.content_length or 0)
+    with store.scratch() as scratch:
+        upload = await receiving.receive(scratch, name, _pieces(request))
+        try:
+            await asyncio.to_thread(receiving.check_kind, upload, is_fasta=is_fasta)
+        except InputError as error:
+            raise RefusedError(422, str(error), "body") from None
+        yield upload
+
+
+async def _pieces(request: web.Request) -> AsyncIterator[bytes]:
+    size = 0
+    while True:
+        try:
+            async with within(limits.STALL_SECONDS, 408, "no more of the file arrived for {}"):
+                piece = await request.content.readany()
+        except (web.RequestPayloadError, HttpProcessingError, ConnectionError):
+            raise RefusedError(400, "the body broke off, or is not encoded as its headers say") from None
+        if not piece:
+            return
+        _check_size(request, size := size + len(piece))
+        yield piece
+
+
+def _check_size(request: web.Request, size: int) -> None:
+    if size > (most := request.app[MAX_UPLOAD_BYTES]):
+        raise RefusedError(
+            413, f"the file is over the limit of {most:,} bytes; compress it, or raise --max-upload-gb"
+        )

@@ -1,0 +1,63 @@
+import asyncio
+from dataclasses import replace
+
+import pytest
+from aiohttp.test_utils import TestClient, TestServer
+
+from api.app import ApiOptions, create_app
+from pepstream import spectra
+from pepstream.storage.database import Database
+from pepstream_cli.options import Site
+from tests.integration.projects.lab import PROTEINS, SCANS, Lab, SlowTopfd
+from tests.support.postgres import new_database
+from tests.support.samples import write_taxdump
+from tests.support.spectra import uploads, write_mzml
+from tests.support.stack import running_stack
+
+
+@pytest.fixture(scope="session")
+def lab_site(postgres, tmp_path_factory):
+    """Tests add users and projects, but leave the proteins as they are."""
+    folder = tmp_path_factory.mktemp("projects")
+
+    async def load(site):
+        async with running_stack(site) as stack:
+            await stack.ingest(write_taxdump(folder / "taxdump"))
+            await stack.put(*PROTEINS)
+
+    with new_database(postgres) as url:
+        asyncio.run(load(site := Site(data_dir=folder, database=url)))
+        yield site
+
+
+@pytest.fixture(scope="session")
+def run_file(tmp_path_factory):
+    return write_mzml(tmp_path_factory.mktemp("run") / "run.mzML", SCANS)
+
+
+@pytest.fixture(scope="session")
+def dataset(run_file):
+    spectra.import_files(path := run_file.with_name("dataset"), uploads(run_file))
+    return path
+
+
+@pytest.fixture
+async def lab(lab_site, tmp_path):
+    site = replace(lab_site, data_dir=tmp_path / "data")
+    async with Database.open(site.database, name="projects-under-test", connections=16) as database:
+        app = create_app(
+            database, ApiOptions(projects_folder=site.projects_folder, max_upload_bytes=3_000_000)
+        )
+        async with TestClient(TestServer(app)) as client:
+            yield Lab(site, database, client)
+
+
+@pytest.fixture
+async def ada(lab):
+    return await lab.user("ada@example.org")
+
+
+@pytest.fixture
+def topfd(tmp_path, monkeypatch):
+    yield (slow := SlowTopfd(tmp_path / "bin", monkeypatch))
+    slow.finish()

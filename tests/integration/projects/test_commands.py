@@ -1,0 +1,67 @@
+"""`pepstream identify` and `pepstream project`, in processes of their own."""
+
+import asyncio
+import csv
+import io
+import json
+
+from tests.integration.projects.lab import SCANS, TRUTH
+from tests.support.commands import Pepstream
+
+
+def assert_is_the_truth(table):
+    rows = list(csv.DictReader(io.StringIO(table), delimiter="\t"))
+    assert len(rows) > 0.9 * len(TRUTH)
+    for row in rows:
+        assert row["peptide"] == TRUTH[row["native_id"]]
+        assert "C" not in row["peptide"] or "[+57.02" in row["proforma"]
+        assert float(row["q_value"]) <= 0.01
+        assert row["proteins"]
+        assert row["taxon_lca"]
+
+
+async def test_identify_needs_no_worker_and_keeps_nothing(lab, ada, run_file):
+    done = Pepstream.at(lab.site, user=ada.name)("identify", "-", input=run_file.read_text())
+    assert_is_the_truth(done.stdout)
+    assert "spectra" in done.stderr
+    assert lab.files() == []
+    assert (await ada("GET", "/v1/projects?yours=true"))["projects"] == []
+
+
+async def test_identify_keeps_a_project_through_a_worker(lab, ada, run_file):
+    pepstream = Pepstream.at(lab.site, user=ada.name)
+    async with lab.worker():
+        options = "--project=HeLa", "--fragment-tolerance=30ppm", "--variable=none", "--threads=5"
+        done = await asyncio.to_thread(pepstream, "identify", run_file, *options)
+    assert_is_the_truth(done.stdout)
+    shown = json.loads(pepstream("project", "show", "HeLa", "--json").stdout)
+    project, parameters = f"/v1/projects/{shown['project']['code']}", shown["tasks"][1]["parameters"]
+    assert (parameters["fragment_tolerance"], parameters["fragment_unit"]) == (30, "ppm")
+    assert [each["residue"] for each in parameters["modifications"]] == ["C"]
+    assert (await ada.log(project, 2))[0] == "Started with 1 thread"
+    assert pepstream("project", "export", "HeLa").stdout == done.stdout
+
+
+async def test_the_project_commands_run_tasks_themselves_when_no_worker_does(lab, ada, run_file):
+    pepstream = Pepstream.at(lab.site, user=ada.name)
+    code = pepstream("project", "create", "Yeast", run_file).stdout.strip()
+    assert "no worker is running" in pepstream("project", "run", "topfd", code, "--no-wait").stderr
+    assert pepstream("project", "cancel", "Yeast").stdout == "task 2, TopFD: cancelled\n"
+    assert f"run.mzML: {len(SCANS)} spectra" in pepstream("project", "log", "Yeast", 1).stdout
+    assert pepstream("project", "edit", "Yeast", "--public").stdout.split()[2:] == [
+        "success",
+        "public",
+        "Yeast",
+    ]
+    assert "only its owner" in pepstream("project", "delete", code, "--user=local", status=1).stderr
+    pepstream("project", "delete", code)
+    assert lab.files() == []
+
+
+def test_a_wrong_parameter_is_a_wrong_call(run_file):
+    pepstream = Pepstream()
+    assert (
+        "did you mean ppm" in pepstream("identify", run_file, "--precursor-tolerance=20Da", status=2).stderr
+    )
+    assert "max-charge" in pepstream("project", "run", "topfd", "x", "--max-charge=0", status=2).stderr
+    assert "--mail-from" in pepstream("worker", "--smtp-host=127.0.0.1", status=2).stderr

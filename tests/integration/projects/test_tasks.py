@@ -1,0 +1,163 @@
+"""Tasks in real processes: their order and threads, cancelling, dying workers, and mail."""
+
+import os
+import signal
+from contextlib import contextmanager
+from email import message_from_bytes, policy
+
+import psutil
+from aiosmtpd.controller import Controller
+
+from pepstream.spectra.projects import transitions
+from pepstream.spectra.projects.mail import MailOptions
+from pepstream.spectra.projects.store import DATASET
+from tests.integration.projects.lab import is_gone, until
+from tests.support.commands import Pepstream, free_port
+
+
+class Mailbox:
+    def __init__(self):
+        self.mails = []
+
+    async def handle_DATA(self, server, session, envelope):
+        self.mails.append((envelope.rcpt_tos, message_from_bytes(envelope.content, policy=policy.default)))
+        return "250 OK"
+
+    @contextmanager
+    def listening(self, port):
+        (server := Controller(self, hostname="127.0.0.1", port=port)).start()
+        try:
+            yield self
+        finally:
+            server.stop()
+
+
+async def test_tasks_keep_to_the_budget_and_to_one_at_a_time_in_each_project(lab, ada, dataset, topfd):
+    one, two, three = [await lab.project_with(ada, dataset) for _ in range(3)]
+    for project, threads in ((one, 1), (one, 1), (two, 2), (three, 9)):
+        await ada.start(project, "topfd", threads)
+    async with lab.worker(threads=4):
+        first, second = await topfd.started(), await topfd.started()
+        assert [await ada.tasks(each) for each in (one, two, three)] == [
+            ["running", "waiting"],
+            ["running"],
+            ["waiting"],
+        ]
+        assert await ada.tasks(one, "waiting_for") == [None, "earlier_task"]
+        assert await ada.tasks(three, "waiting_for") == ["threads"]
+        assert (await ada("GET", one))["status_code"] == 0
+        topfd.finish(first, second)
+        third = await topfd.started()
+        assert await ada.settled(two) == ["succeeded"]
+        assert [await ada.tasks(each) for each in (one, three)] == [["succeeded", "running"], ["waiting"]]
+        topfd.finish(third)
+        last = await topfd.started()
+        assert "--thread-number=4" in topfd.arguments(last)
+        assert (await ada("GET", one))["has_envelopes"]
+
+
+async def test_cancelling_and_deleting_kill_the_program_and_leave_nothing(lab, ada, dataset, run_file, topfd):
+    project, doomed = await lab.project_with(ada, dataset), await lab.project_with(ada, dataset)
+    async with lab.worker(threads=2):
+        await ada.start(project, "topfd")
+        program = await topfd.started()
+        await ada.start(doomed, "topfd")
+        await ada.upload(project, run_file)
+        assert (await ada("POST", f"{project}/tasks/2/cancel"))["status"] == "cancelled"
+        await ada("POST", f"{project}/tasks/1/cancel")
+        assert await ada.settled(project) == ["cancelled", "cancelled"]
+        await until(lambda: is_gone(program))
+
+        program = await topfd.started()
+        await ada("DELETE", doomed, 204)
+        await ada("GET", doomed, 404)
+        await until(lambda: is_gone(program) and not lab.folder(doomed).exists() and lab.files() == [DATASET])
+    assert await ada("GET", f"{project}/dataset") == dataset.read_bytes()
+
+
+async def test_a_task_outlasts_a_killed_worker_a_stopped_one_and_a_lost_session(lab, ada, dataset, topfd):
+    project = await lab.project_with(ada, dataset)
+    await ada.start(project, "topfd")
+    with Pepstream.at(lab.site).start("worker") as worker:
+        try:
+            program = await topfd.started()
+            parent = psutil.Process(program).ppid()
+        finally:
+            worker.kill()
+    await until(lambda: is_gone(program) and is_gone(parent))
+
+    async with lab.worker():
+        program = await topfd.started()
+        assert await ada.tasks(project, "attempts") == [2]
+    await until(lambda: is_gone(program))
+    assert (await ada.tasks(project), await ada.tasks(project, "attempts")) == (["waiting"], [1])
+
+    async with lab.worker():
+        program = await topfd.started()
+        assert await lab.fetch(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity a"
+            " JOIN pepstream.task_runner r ON r.name = a.application_name WHERE r.store = $1",
+            lab.store.id,
+        ) == [(True,)]
+        topfd.finish(program)
+        assert await ada.settled(project) == ["succeeded"]
+    assert [line for line in await ada.log(project, 1) if line.startswith("Interrupted")] == [
+        "Interrupted: its worker was lost. It will start again",
+        "Interrupted: its worker was stopped. It will start again",
+    ]
+
+
+async def test_a_task_whose_process_keeps_dying_fails_in_the_end(lab, ada, dataset, topfd, monkeypatch):
+    monkeypatch.setattr(transitions, "MAX_ATTEMPTS", 2)
+    project = await lab.project_with(ada, dataset)
+    async with lab.worker():
+        await ada.start(project, "topfd")
+        for _ in range(2):
+            program = await topfd.started()
+            os.kill(psutil.Process(program).ppid(), signal.SIGKILL)
+        assert await ada.settled(project) == ["failed"]
+    await until(lambda: is_gone(program))
+    assert "interrupted 2 times" in (await ada.tasks(project, "error"))[0]
+
+
+async def test_a_failed_import_changes_nothing_and_its_mail_outlasts_failures(
+    lab, ada, dataset, run_file, tmp_path
+):
+    name = "Zoë =?utf-8?q?=0ABcc:_eve@example.org?="
+    project, port = await lab.project_with(ada, dataset, name=name), free_port()
+    mailing = MailOptions(
+        host="127.0.0.1",
+        port=port,
+        security="none",
+        sender="Lab <lab@example.org>",
+        public_url="https://example.org/",
+    )
+    (cut := tmp_path / "cut.mzML").write_bytes(run_file.read_bytes()[:100_000])
+    await ada.upload(project, cut)
+    await ada.start(project, "identify")
+    async with lab.worker(mailing=mailing):
+        assert await ada.settled(project) == ["failed", "cancelled"]
+        await until(
+            lambda: lab.fetch(
+                "SELECT FROM pepstream.outgoing_mail WHERE due_at < now() + '3 s' AND attempts > 0"
+            )
+        )
+    error = (await ada.tasks(project, "error"))[0]
+    assert error.startswith("cut.mzML")
+    assert (await ada("GET", project))["status_code"] == 3
+    assert await ada("GET", f"{project}/dataset") == dataset.read_bytes()
+    assert "already failed" in (await ada("POST", f"{project}/tasks/1/cancel", 409))["detail"]
+
+    with Mailbox().listening(port) as mailbox:
+        await ada.upload(project, run_file)
+        await ada.upload(project, run_file)
+        async with lab.worker(mailing=mailing):
+            assert (await ada.settled(project))[2:] == ["succeeded"] * 2
+            await until(lambda: len(mailbox.mails) == 2)
+    failure, success = sorted((mail for _, mail in mailbox.mails), key=lambda mail: mail["Subject"])
+    assert [recipients for recipients, _ in mailbox.mails] == [["ada@example.org"]] * 2
+    assert failure["Subject"].startswith("Pepstream: Zoë")
+    assert "Bcc" not in failure
+    assert error in failure.get_content()
+    assert "Task 4 (Import) succeeded" in success.get_content()
+    assert f"https://example.org/#{project.removeprefix('/v1')}" in success.get_content()
