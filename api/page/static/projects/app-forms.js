@@ -1,0 +1,133 @@
+// The forms that start Identify, TopFD and TopPIC. A control is named as its parameter.
+
+import { navigate } from "../addresses.js";
+import * as api from "../api.js";
+import { el, fill } from "../dom.js";
+import { checkbox, field, fileDrop, form, FormError, select } from "../forms.js";
+import { card } from "../layout.js";
+import { modificationForm, parseModification } from "../modification-form.js";
+import { notice } from "../states.js";
+import { noWorker } from "./frame.js";
+import { sendFiles } from "./uploads.js";
+
+export const APPS = new Map([
+  ["identify", { title: "Identify", purpose: "Match the MS2 spectra with the database's peptides.", controls: identify }],
+  ["topfd", { title: "TopFD", purpose: "Find the isotope envelopes and their masses.", controls: topfd }],
+  ["toppic", { title: "TopPIC", purpose: "Match the envelopes with whole proteins.", controls: toppic }],
+]);
+const UNITS = [["ppm", "ppm"], ["da", "Da"]];
+const ACTIVATIONS = [["FILE", "As the run states"], ...["CID", "HCD", "ETD", "MPD", "UVPD"].map((each) => [each, each])];
+const CUTOFFS = [["EVALUE", "E-value"], ["FDR", "FDR"]];
+const N_TERMINAL_FORMS = [["NONE", "Unchanged"], ["NME", "Without Met"], ["NME_ACETYLATION", "Without Met, acetylated"], ["M_ACETYLATION", "Acetylated Met"]];
+
+export default async function view(open, { path: [app], signal }) {
+  if (!APPS.has(app)) throw new api.ApiError(404, "There is no such analysis");
+  if (!open.project.is_yours) throw new api.ApiError(403, "Only its owner changes a project");
+  const { title, purpose, controls } = APPS.get(app);
+  const [capacity, defaults] = await Promise.all([api.get("/v1/task_capacity", { signal }), defaultsOf(app, open, signal)]);
+  if (capacity.workers && !capacity.apps.includes(app)) {
+    const advice = ["Install TopPIC Suite (Debian's ", el("code", "toppic"), ") there, or run it elsewhere and import its results."];
+    return card(title, notice("warning", `${title} is not installed on any worker. `, advice));
+  }
+
+  const named = new Map();
+  const add = (name, label, control) => field(label, named.set(name, control).get(name));
+  const number = (name, label, attributes) =>
+    add(name, label, el("input", { type: "number", step: "any", required: true, value: defaults[name], ...attributes }));
+  const choice = (name, label, options) => add(name, label, select({}, options, String(defaults[name] ?? "")));
+  const { content, extra, fasta } = controls({ number, choice, defaults, open });
+  const threads = el("input", { type: "number", min: 1, max: 256, required: true, value: Math.ceil(capacity.threads / capacity.workers) || 1 });
+
+  async function submit() {
+    const values = [...named].map(([name, { type, value }]) => [name, value === "" ? null : type === "number" ? Number(value) : value]);
+    const body = { ...Object.fromEntries(values), ...extra?.() };
+    const start = () => api.post(`${open.route}/${app}`, body, { query: { threads: threads.value } });
+    const file = fasta?.();
+    if (file) sendFiles(open.project.code, "fasta", [file], start);
+    else await start();
+    if (!signal.aborted) navigate(open.address);
+  }
+
+  const buttons = el("div.actions", el("button.primary", `Start ${title}`), el("a.button.quiet", { href: open.address }, "Back"));
+  const replaces = el("p.muted", `${purpose} Its results replace those of its last run.`);
+  return [
+    !capacity.workers && noWorker(),
+    card(title, replaces, form(submit, content, el("div.fields.settings", field("Threads", threads)), buttons)),
+  ];
+}
+
+/** Those of the app's last task, or else the API's own. */
+async function defaultsOf(app, { tasks }, signal) {
+  const last = tasks.find((task) => task.app === app);
+  if (last) return last.parameters;
+  const { paths, components } = await api.get("/v1/openapi.json", { signal });
+  const name = paths[`/v1/projects/{code}/${app}`].post.requestBody.content["application/json"].schema.$ref.split("/").at(-1);
+  return Object.fromEntries(Object.entries(components.schemas[name].properties).map(([key, schema]) => [key, schema.default]));
+}
+
+function identify({ number, choice, defaults }) {
+  const modifications = modificationForm(
+    defaults.modifications.map((each) => [each.is_static ? "static" : "variable", each.position, each.residue ?? "", each.mass_delta].join(":")),
+  );
+  const content = [
+    el(
+      "div.fields.settings",
+      number("precursor_tolerance", "Precursor tolerance"),
+      choice("precursor_unit", "Precursor unit", UNITS),
+      number("fragment_tolerance", "Fragment tolerance", { required: false, placeholder: "Found from the run" }),
+      choice("fragment_unit", "Fragment unit", UNITS),
+      number("max_isotope_error", "Largest isotope error", { step: 1, min: 0, max: 3 }),
+      number("max_variable_modifications", "Most variable modifications", { step: 1, min: 0, max: 5 }),
+      number("taxon_id", "Only within taxon", { step: 1, required: false, placeholder: "NCBI's id" }),
+    ),
+    modifications,
+  ];
+  return { content, extra: () => ({ modifications: modifications.texts().flatMap(parseModification) }) };
+}
+
+function topfd({ number, choice }) {
+  const content = el(
+    "div.fields.settings",
+    choice("activation", "Activation", ACTIVATIONS),
+    number("max_charge", "Highest charge", { step: 1 }),
+    number("max_mass", "Highest mass (Da)", { step: 1 }),
+    number("mz_error", "Peak error (m/z)"),
+    number("ms1_signal_to_noise", "MS1 signal to noise"),
+    number("ms2_signal_to_noise", "MS2 signal to noise"),
+    number("precursor_window", "Precursor window (m/z)"),
+  );
+  return { content };
+}
+
+function toppic({ number, choice, defaults, open: { project, tasks, address } }) {
+  let chosen = null;
+  const label = el("span", project.fasta_file ? `Searches ${project.fasta_file}. Drop or choose another FASTA file` : "Drop the proteins' FASTA file here, or choose it");
+  const forms = N_TERMINAL_FORMS.map(([value, text]) => checkbox(text, { value, checked: defaults.n_terminal_forms.includes(value) }));
+  const decoys = checkbox("Search decoys too, for q-values", { checked: defaults.decoys });
+  const lacksEnvelopes = !project.has_envelopes && tasks.every((task) => task.ended_at);
+  const content = [
+    lacksEnvelopes && notice("warning", "TopPIC needs envelopes. Run ", el("a", { href: `${address}/run/topfd` }, "TopFD"), " or import an msalign file first."),
+    fileDrop(label, (file) => fill(label, `Searches ${(chosen = file).name}`)),
+    el(
+      "div.fields.settings",
+      choice("activation", "Activation", ACTIVATIONS),
+      choice("fixed_modification", "Fixed modification", [["", "None"], ["C57", "Carbamidomethyl (C)"], ["C58", "Carboxymethyl (C)"]]),
+      number("error_tolerance_ppm", "Mass error (ppm)", { step: 1 }),
+      number("max_shifts", "Most unexpected shifts", { step: 1, min: 0, max: 2 }),
+      number("min_shift", "Lowest shift (Da)", { step: 1 }),
+      number("max_shift", "Highest shift (Da)", { step: 1 }),
+      choice("spectrum_cutoff_type", "Cut spectra off by", CUTOFFS),
+      number("spectrum_cutoff", "Spectrum cutoff"),
+      choice("proteoform_cutoff_type", "Cut proteoforms off by", CUTOFFS),
+      number("proteoform_cutoff", "Proteoform cutoff"),
+    ),
+    el("fieldset", el("legend", "N-terminal forms"), el("div.actions", forms)),
+    decoys,
+  ];
+  function fasta() {
+    if (!chosen && !project.fasta_file) throw new FormError("Choose the FASTA file to search");
+    return chosen;
+  }
+  const ticked = () => forms.filter((each) => each.control.checked).map((each) => each.control.value);
+  return { content, fasta, extra: () => ({ decoys: decoys.control.checked, n_terminal_forms: ticked() }) };
+}

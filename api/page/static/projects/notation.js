@@ -1,0 +1,26 @@
+// How matches are written.
+
+import { el } from "../dom.js";
+
+export function probability(value) {
+  if (value === null) return "–";
+  return value === 0 || value >= 0.001 ? String(Number(value.toPrecision(2))) : value.toExponential(1);
+}
+
+/** An identification's letters. One with a modification of its own is marked. */
+export function markedResidues({ proforma }) {
+  const residues = proforma.replace(/<[^>]*>/g, "").replace(/\[[^\]]*\]/g, "*").match(/[A-Z]\**/g);
+  return residues.map((each) => (each.length > 1 ? el("mark", each[0]) : each));
+}
+
+/** The peptide with a tick at each bond whose b ion (below) or y ion (above) is seen. */
+export function ladder(identification, fragments) {
+  const residues = markedResidues(identification);
+  const seen = new Set(fragments.map(({ series, number }) => series + number));
+  const bond = (at) => {
+    const [b, y] = [`b${at}`, `y${residues.length - at}`].map((ion) => seen.has(ion) && el(`span.${ion[0]}`, el("i", ion.slice(1))));
+    return el("span.bond", b, y);
+  };
+  const letters = residues.map((residue, at) => el("span.residue", residue, at + 1 < residues.length && bond(at + 1)));
+  return el("div.ladder", { role: "img", "aria-label": `${identification.peptide}, with ${[...seen].join(", ")}` }, letters);
+}
