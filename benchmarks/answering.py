@@ -97,7 +97,11 @@ async def _mass_searches(address: str, peptides: list[str]) -> dict[str, float]:
     modified = [static, {"residue": "M", "mass_delta": _OXIDATION}]
     figures: dict[str, float] = {}
     async with aiohttp.ClientSession() as http:
-        for name, modifications in (("search", []), ("modified_search", modified)):
+        for name, modifications, form in (
+            ("search", [], "json"),
+            ("modified_search", modified, "json"),
+            ("text_search", [], "text"),
+        ):
             times, hits = [], []
             for peptide in chosen:
                 shift = (
@@ -106,11 +110,11 @@ async def _mass_searches(address: str, peptides: list[str]) -> dict[str, float]:
                     else 0
                 )
                 asked: dict[str, Any] = {"precursors": [{"mass": mass.fast_mass(peptide) + shift}]}
-                body = json.dumps(asked | {"modifications": modifications}).encode()
+                body = json.dumps(asked | {"modifications": modifications, "format": form}).encode()
                 started = time.perf_counter()
                 reply = await _post(http, f"{address}/v1/search", body)
                 times.append(time.perf_counter() - started)
-                hits.append(len(json.loads(reply)["hits"]))
+                hits.append(len(json.loads(reply)["hits"] if form == "json" else reply.split()))
                 assert peptide.encode() in reply
             figures |= {name: statistics.median(times), f"{name}_hits": statistics.median(hits)}
     return figures

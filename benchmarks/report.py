@@ -80,6 +80,7 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
         ("One entry from publish to visible, p99, embedded", "visible", 250),
         ("The same on Kafka", "kafka_visible", 1000),
         (f"Mass search at 5 ppm, median ({f['search_hits']:.0f} hits)", "search", 5),
+        ("The same, answered with sequences alone", "text_search", 5),
         (
             f"With static C and up to 3 variable M ({f['modified_search_hits']:.0f} hits)",
             "modified_search",
@@ -114,7 +115,8 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
     )
     yield "Parsing UniProt text", f"{f['parse_speedup']:.1f} × Biopython", f["parse_speedup"], "≥ 5 ×", 5
     yield "Disk for peptides, sets and proteins", f"{f['disk']:.1f} bytes a peptide", f["disk"], "≤ 135", 135
-    yield "The same if built while `up` is serving", f"{f['served_disk']:.1f}", f["served_disk"], "≤ 135", 135
+    served = f"{f['served_disk']:.1f} ({f['served_disk_at_once']:.1f} until its indexes are repacked)"
+    yield "The same if built while `up` is serving", served, f["served_disk"], "≤ 135", 135
     rounds = ", ".join(f"{f[f'disk_after_{number}']:.1f}" for number in (1, 2, 5, 10))
     growth = round(f["disk_after_10"] - f["disk"], 1)
     yield "After 1, 2, 5 and 10 rounds of changing and restoring 5%", rounds, growth, "≤ as built", 0

@@ -23,6 +23,10 @@ _DISK = """
     SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
     WHERE relnamespace = 'pepstream_build_1'::regnamespace AND relkind = 'r'
       AND relname ~ '^(peptide_|protein$|protein_set$|set_usage$|shadowed_protein$|withdrawn_protein$)'"""
+_IS_PACKED = """
+    SELECT max(visible_at) < now() - interval '5 s'
+       AND NOT EXISTS (SELECT FROM pg_stat_activity WHERE query ^@ 'REINDEX')
+    FROM pepstream_build_1.revision"""
 _VACUUM_IS_DUE = """
     SELECT FROM pg_stat_user_tables
     WHERE relname ~ '^(peptide_|protein$|protein_set$|set_usage$)' AND n_dead_tup > 50 + 0.02 * n_live_tup
@@ -78,6 +82,8 @@ def served(bench: Bench) -> None:
     with bench.copy_of("seed") as data, Pepstream(data_dir=data).serving("up", "--no-substring-index"):
         bench.note(served_build=timed(data, "ingest", same, SOURCE).seconds)
         url = EmbeddedPostgres(data).url
+        bench.note(served_disk_at_once=fetch(url, _DISK)[0][0] / bench.figures["peptides"])
+        eventually(lambda: time.sleep(0.5) or fetch(url, _IS_PACKED)[0][0], seconds=900)
         bench.note(served_disk=fetch(url, _DISK)[0][0] / bench.figures["peptides"])
         execute(
             url, "VACUUM", "CHECKPOINT"

@@ -16,13 +16,17 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.protein_set import DigestMap, EditedSets, distinct_sets
-from pepstream.storage import locks, protein_sets, revisions
+from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.set_metadata import ProteinKind, SetMetadata, describe_sets
+from pepstream.storage import locks, protein_sets, proteins, revisions, taxonomy
 from pepstream.storage.builds import Build
+from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 
 _MEMBERS_A_TRANSACTION = 1_000_000
 _REMEMBERED_SETS = 8_000_000
+_REMEMBERED_PROTEINS = 4_000_000
 
 
 class SetResolver:
@@ -33,6 +37,7 @@ class SetResolver:
         self._build = build
         self._revision = revision
         self._known = DigestMap()
+        self._describer = _Describer()
         self._epoch = -1
         self._turn = asyncio.Lock()
 
@@ -64,12 +69,36 @@ class SetResolver:
             ids, described_at = await protein_sets.by_digests(connection, sets.digests[peptides])
             outdated = (ids != 0) & (described_at < self._revision)
             if outdated.any():
-                metadata = await protein_sets.describe(connection, sets.members(peptides[outdated]))
+                metadata = await self._describer.describe(connection, now, sets.members(peptides[outdated]))
                 await protein_sets.renew(connection, now, ids[outdated], metadata)
             if len(new := peptides[ids == 0]):
                 members = sets.members(new)
-                metadata = await protein_sets.describe(connection, members)
+                metadata = await self._describer.describe(connection, now, members)
                 ids[ids == 0] = await protein_sets.create(
                     connection, now, sets.digests[new], is_decoy[new], members, metadata
                 )
             return ids
+
+
+class _Describer:
+    """`protein_sets.describe` for a run, whose sets meet the same proteins again and again."""
+
+    def __init__(self) -> None:
+        self._revision = -1
+        self._ids: Array = np.empty(0, np.int32)
+        self._kinds: dict[tuple[object, ...], ProteinKind] = {}
+
+    async def describe(self, connection: Connection, revision: int, members: Ragged) -> SetMetadata:
+        """`revision` is the protein table's, read just before. While it stays the same, no protein has changed."""
+        if revision != self._revision or len(self._ids) > _REMEMBERED_PROTEINS:
+            self._revision, self._ids, self._kinds = revision, np.empty(0, np.int32), {}
+        unknown = np.unique(members.values[~np.isin(members.values, self._ids)])
+        for kind in await proteins.kinds(connection, unknown):
+            key = kind.taxon_id, kind.is_reviewed, *kind.proteome_ids
+            if alike := self._kinds.get(key):
+                kind = kind._replace(protein_ids=np.concatenate([alike.protein_ids, kind.protein_ids]))
+            self._kinds[key] = kind
+        self._ids = np.concatenate([self._ids, unknown])
+        kinds = list(self._kinds.values())
+        tree = await taxonomy.tree_above(connection, {kind.taxon_id for kind in kinds})
+        return await asyncio.to_thread(describe_sets, members, kinds, tree)

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from consumers.agents import Submit, Work, running_agents
 from consumers.catalog_agent import CatalogAgent
+from consumers.index_agent import IndexAgent
 from consumers.intake import Decoded, LogAgent, decode_batch, take_in
 from consumers.metadata_agent import MetadataAgent
 from consumers.peptide_agent import PeptideAgent
@@ -81,7 +82,9 @@ class _Worker:
         writers = self._options.writers
         await self._build()
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
-        async with running_agents(concurrency | {"peptides": writers, "metadata": 1, "watch": 1}) as submit:
+        async with running_agents(
+            concurrency | {"peptides": writers, "metadata": 1, "watch": 1, "indexes": 1}
+        ) as submit:
             loops: list[Work] = [
                 self._beat,
                 *(partial(self._feed, submit, agent, self._listen(agent.topic)) for agent in log_agents),
@@ -94,6 +97,11 @@ class _Worker:
             if not is_rebuilding:
                 watch = WatchAgent(self._database, self._log)
                 loops.append(partial(self._prompt, submit, "watch", watch.catch_up, self._listen("watch")))
+                loops.append(
+                    partial(
+                        self._prompt, submit, "indexes", IndexAgent(self._database).catch_up, asyncio.Event()
+                    )
+                )
             await run_together(*(retrying(loop, "Following the log") for loop in loops))
 
     async def _build(self) -> Build:

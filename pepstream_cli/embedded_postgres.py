@@ -48,7 +48,7 @@ def server_settings() -> dict[str, str]:
     megabytes = psutil.virtual_memory().total >> 20
     return {
         "listen_addresses": "''",
-        "shared_buffers": f"{max(128, min(megabytes // 8, 1280))}MB",
+        "shared_buffers": f"{max(128, min(megabytes // 8, 1024))}MB",
         "effective_cache_size": f"{megabytes // 2}MB",
         "maintenance_work_mem": "256MB",
         "wal_buffers": "64MB",

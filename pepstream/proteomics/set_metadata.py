@@ -65,13 +65,18 @@ def describe_sets(members: Ragged, kinds: Sequence[ProteinKind], tree: Tree) -> 
 
 def _kinds_of(members: Ragged, kinds: Sequence[ProteinKind]) -> tuple[Array, Array]:
     """The set and the kind of each member that still exists."""
-    beyond_all = np.array([2**31], np.int64)
-    ids = np.concatenate([*(each.protein_ids for each in kinds), beyond_all])
-    kind_of = np.repeat(np.arange(len(kinds) + 1), [*(len(each.protein_ids) for each in kinds), 1])
-    order = np.argsort(ids)
-    found = order[np.searchsorted(ids[order], members.values)]
-    exists = ids[found] == members.values
-    return members.owners()[exists], kind_of[found[exists]]
+    ids = np.concatenate([np.empty(0, np.int32), *(each.protein_ids for each in kinds)]).astype(np.int64)
+    kind_of = np.repeat(np.arange(len(kinds)), [len(each.protein_ids) for each in kinds])
+    highest = max(int(ids.max(initial=0)), int(members.values.max(initial=0)))
+    if highest < 16 * len(members.values):  # a slot for every id is far quicker than a search
+        table = np.full(highest + 1, -1, np.int32)
+        table[ids] = kind_of
+        kind = table[members.values]
+    else:
+        pairs = np.sort(np.append(ids << 32 | kind_of, 2**63 - 1))
+        found = pairs[np.searchsorted(pairs, members.values.astype(np.int64) << 32)]
+        kind = np.where(found >> 32 == members.values, found & 2**32 - 1, -1)
+    return members.owners()[kind >= 0], kind[kind >= 0]
 
 
 def _count_pairs(rows: Array, values: Array) -> tuple[Array, Array, Array]:

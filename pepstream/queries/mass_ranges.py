@@ -17,9 +17,13 @@ from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
 from schemas.replies import Peptide
 from schemas.requests import Filters, MassWindow
+from schemas.taxonomy import NO_TAXON
 
 _ROWS_SEEN_FOR_A_PAGE = 100_000
 _ROWS_AT_ONCE = 2_000
+_UNDESCRIBED: list[Origin] = [
+    (is_decoy, NO_TAXON, "", "", False, False, True, [], [], [], []) for is_decoy in (False, True)
+]
 
 
 def exact(dalton: float) -> int:
@@ -30,15 +34,19 @@ def exact(dalton: float) -> int:
 class Sieve:
     """Applies the filters of one query."""
 
-    def __init__(self, snapshot: Snapshot, filters: Filters, subtree: taxa.Subtree | None) -> None:
+    def __init__(
+        self, snapshot: Snapshot, filters: Filters, subtree: taxa.Subtree | None, describes: bool = True
+    ) -> None:
         self._snapshot = snapshot
         self._filters = filters
         self._subtree = subtree
+        # Until the peptides have caught up, only its proteins tell whether one is still there.
+        self._describes = describes or snapshot.peptide_revision != snapshot.revision
 
     @classmethod
-    async def of(cls, snapshot: Snapshot, filters: Filters) -> "Sieve":
+    async def of(cls, snapshot: Snapshot, filters: Filters, *, describes: bool = True) -> "Sieve":
         if filters.taxon_id is None:
-            return cls(snapshot, filters, None)
+            return cls(snapshot, filters, None, describes)
         try:
             top = await taxa.taxon(snapshot, filters.taxon_id)
         except NotFoundError as error:
@@ -49,6 +57,8 @@ class Sieve:
         filters = self._filters
         wanted = sorted(id_ for id_ in set_ids if id_ > 0 or filters.include_decoys)
         if filters.proteome_id is None and filters.is_reviewed is None and not self._subtree:
+            if not self._describes:
+                return {id_: _UNDESCRIBED[id_ < 0] for id_ in wanted}
             return await origins_of_sets(self._snapshot, wanted)
         rows = await peptide_reads.sets(self._snapshot.connection, wanted)
         if filters.proteome_id is not None:
@@ -59,6 +69,11 @@ class Sieve:
             within = await self._subtree.among({taxon for row in rows for taxon in row["taxonomy_ids"]})
             rows = [row for row in rows if not within.isdisjoint(row["taxonomy_ids"])]
         return await origins_of_rows(self._snapshot, rows)
+
+
+def order_of(rows: PeptideRows) -> Array:
+    """As `in_order`, without the keys."""
+    return np.lexsort((rows.set_ids < 0, np.array(rows.sequences.texts(), np.bytes_), rows.mass))
 
 
 def in_order(rows: PeptideRows) -> list[tuple[tuple[int, str, bool], int]]:

@@ -4,13 +4,11 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-import numpy as np
-
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
-from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
+from pepstream.proteomics.set_metadata import SetMetadata
 from pepstream.queries.remembered import Memory, Remembered
-from pepstream.storage import peptide_reads, protein_reads, proteins, taxon_reads, taxonomy
+from pepstream.storage import peptide_reads, protein_reads, protein_sets, taxon_reads
 from pepstream.storage.database import Snapshot
 from schemas.protein import DECOY_PREFIX
 from schemas.replies import Peptide
@@ -51,9 +49,7 @@ async def members_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[
 
 async def metadata_of_members(snapshot: Snapshot, members: Ragged) -> SetMetadata:
     """For lists of protein ids that no stored set has."""
-    kinds = await proteins.kinds(snapshot.connection, np.unique(members.values))
-    tree = await taxonomy.tree_above(snapshot.connection, {kind.taxon_id for kind in kinds})
-    return describe_sets(members, kinds, tree)
+    return await protein_sets.describe(snapshot.connection, members)
 
 
 async def origins_of_members(

@@ -4,7 +4,8 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations as pairs_of
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pepstream.proteomics.proforma import Speller
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import offsets_of
 from pepstream.queries.errors import QueryError
-from pepstream.queries.mass_ranges import Sieve, exact, in_order, rows_in
+from pepstream.queries.mass_ranges import Sieve, exact, order_of, rows_in
 from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
 from schemas import limits
@@ -61,12 +62,12 @@ async def search(
 ) -> AsyncIterator[list[Hit]]:
     """Refuses before its first piece, or not at all. A piece may be empty, and none takes long.
 
-    `placements` bounds the ProForma strings of a hit.
+    `placements` bounds the ProForma strings of a hit. For a format that shows no proteins, a hit may name none.
     """
     masses = [_neutral_mass(each, f"precursors[{at}]") for at, each in enumerate(asked.precursors)]
     shifts = checked_shifts(asked.modifications, snapshot.settings.masses)
     combinations = _combinations(snapshot, asked, shifts, masses, windows)
-    sieve = await Sieve.of(snapshot, asked)
+    sieve = await Sieve.of(snapshot, asked, describes=asked.format not in ("text", "proforma"))
     for precursor, mass in enumerate(masses):
         targets = _targets(combinations, *windows(mass, combinations.totals, asked.tolerance))
         for lows, highs in _ranges(targets):
@@ -179,7 +180,7 @@ def _fitting(
         traits.size and tried.sum() <= _PAIRS_AT_ONCE
     ):  # most candidates usually fit nothing, and need not be sorted
         chosen = np.unique(fitting_among(chosen)[0])
-    chosen = chosen[[row for _, row in in_order(rows.take(chosen))]]
+    chosen = chosen[order_of(rows.take(chosen))]
     pieces = np.cumsum(tried[chosen]) // _PAIRS_AT_ONCE
     for piece in np.split(chosen, np.flatnonzero(np.diff(pieces)) + 1):
         row, numbers = fitting_among(piece)
@@ -199,30 +200,35 @@ async def _hits(
 ) -> AsyncIterator[list[Hit]]:
     set_ids = rows.set_ids.tolist()
     origins = await sieve.passing(set(set_ids))
+    found = list(map(origins.get, set_ids))
+    if None in found:
+        kept = np.flatnonzero([origin is not None for origin in found])
+        rows, numbers, found = rows.take(kept), numbers[kept], list(filter(None, found))
     spellers = {
         each: Speller(combinations.shifts, combinations.counts[each].tolist())
         for each in set(numbers.tolist())
     }
-    modified = rows.mass + combinations.totals[numbers]
-    columns = (
-        rows.mass / DALTON,
-        missed_cleavages(rows.sequences, snapshot.settings.digestion.protease),
-        modified / DALTON,
-        np.round((modified - precursor_mass) / precursor_mass * 1e6, 4),
-        numbers,
-    )
+    sequences, modified = rows.sequences.texts(), rows.mass + combinations.totals[numbers]
+    # Columns and `map`, since a loop over the hits would take longer than finding them.
+    columns: list[Sequence[Any]] = [
+        sequences,
+        (rows.mass / DALTON).tolist(),
+        missed_cleavages(rows.sequences, snapshot.settings.digestion.protease).tolist(),
+        *zip(*found, strict=True),
+        [precursor] * len(sequences),
+        (modified / DALTON).tolist(),
+        np.round((modified - precursor_mass) / precursor_mass * 1e6, 4).tolist(),
+    ]
+    if not combinations.shifts:
+        if sequences:
+            yield list(map(Hit, *columns, repeat(1), map(list, zip(sequences))))
+        return
     hits, strings = [], 0
-    for sequence, set_id, mass, missed, modified_mass, error, number in zip(
-        rows.sequences.texts(), set_ids, *(column.tolist() for column in columns), strict=True
-    ):
-        if origin := origins.get(set_id):
-            placements, spelled = spellers[number].spell(sequence, most_placements)
-            hits.append(
-                Hit(sequence, mass, missed, *origin, precursor, modified_mass, error, placements, spelled)
-            )
-            if (strings := strings + len(spelled)) >= _STRINGS_AT_ONCE:
-                yield hits
-                await asyncio.sleep(0)
-                hits, strings = [], 0
+    for number, fields in zip(numbers.tolist(), zip(*columns, strict=True), strict=True):
+        hits.append(Hit(*fields + spellers[number].spell(fields[0], most_placements)))
+        if (strings := strings + len(hits[-1].proforma)) >= _STRINGS_AT_ONCE:
+            yield hits
+            await asyncio.sleep(0)
+            hits, strings = [], 0
     if hits:
         yield hits

@@ -28,6 +28,8 @@ class Lock(IntEnum):
     """One compaction of the embedded log at a time; key 0."""
     RELEASING = 0x7065700A
     """Shared by publishers from a complete release's first event until its label is in the log; key 0."""
+    REPACKING = 0x7065700B
+    """One worker at a time rebuilds loose indexes; key 0."""
 
 
 async def take(connection: Connection, lock: Lock, key: int = 0) -> None:

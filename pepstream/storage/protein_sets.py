@@ -23,7 +23,8 @@ from pepstream.storage.named_sql import load_sql
 from schemas.errors import PepstreamError
 
 SQL = load_sql("protein_sets")
-_USAGE_ROWS_AT_ONCE = 64
+_USAGE_ROWS_AT_ONCE = 16
+_SETS_FOLDED_AT_ONCE = 10_000_000
 _COUNTS_AT_ONCE = 500_000
 
 
@@ -120,17 +121,10 @@ async def usage_backlog(connection: Connection) -> int:
 async def remove_unused(connection: Connection) -> None:
     """Folds in all noted usage, and removes the sets that have no peptide. Needs `Lock.SETS_IN_USE` too."""
     unused: list[int] = []
-    while rows := await connection.fetch(SQL["take_usage_changes"], _USAGE_ROWS_AT_ONCE):
-        ids, changes = np.empty(0, np.int32), np.empty(0, np.int64)
-        for start in range(0, len(rows), 8):
-            ids, changes = sum_by_set(
-                np.concatenate([ids, *(np.frombuffer(row[0], "<i4") for row in rows[start : start + 8])]),
-                np.concatenate([changes, *(np.frombuffer(row[1], "<i4") for row in rows[start : start + 8])]),
-            )
+    while len((usage := await _take_usage(connection))[0]):
+        ids, changes = usage
         ((lowest, highest),) = await connection.fetch(SQL["counted_range"])
-        is_new = (changes > 0) & (
-            (ids < lowest) | (ids > highest)
-        )  # most of a large load, and COPY is quicker
+        is_new = (changes > 0) & ((ids < lowest) | (ids > highest))  # most of a large load: COPY is quicker
         counts = {"set_id": numbers(ids[is_new]), "peptides": numbers(changes[is_new].astype(np.int32))}
         await copy_columns(connection, "set_usage", counts)
         ids, changes = ids[~is_new], changes[~is_new]
@@ -142,6 +136,20 @@ async def remove_unused(connection: Connection) -> None:
             )
     if unused:
         await connection.execute(SQL["remove"], unused)
+
+
+async def _take_usage(connection: Connection) -> tuple[Array, Array]:
+    """As many of the noted changes as fit in memory, summed by set."""
+    ids, changes = np.empty(0, np.int32), np.empty(0, np.int64)
+    while len(ids) < _SETS_FOLDED_AT_ONCE and (
+        rows := await connection.fetch(SQL["take_usage_changes"], _USAGE_ROWS_AT_ONCE)
+    ):
+        ids, changes = await asyncio.to_thread(
+            sum_by_set,
+            np.concatenate([ids, *(np.frombuffer(row[0], "<i4") for row in rows)]),
+            np.concatenate([changes, *(np.frombuffer(row[1], "<i4") for row in rows)]),
+        )
+    return ids, changes
 
 
 def sum_by_set(ids: Array, changes: Array) -> tuple[Array, Array]:

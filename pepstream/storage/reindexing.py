@@ -1,4 +1,4 @@
-"""Loading a table without its indexes, which takes half the time and leaves them smaller."""
+"""Building indexes anew, which takes half the time of filling them and leaves them smaller."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -10,6 +10,9 @@ from pepstream.storage.named_sql import load_sql
 
 SQL = load_sql("reindexing")
 API_SESSIONS = "pepstream-api"
+LULL_SECONDS = 2.0
+_LOOSE_BYTES_A_PEPTIDE = 37  # an index that has just been built takes 31.3
+_SPARE_BYTES = 2**19
 
 
 @asynccontextmanager
@@ -28,6 +31,21 @@ async def without_indexes(connection: Connection, table: str, *, is_worth_it: bo
     yield
     for _, definition in indexes:
         await connection.execute(f"SET LOCAL maintenance_work_mem = '256MB'; {definition}")
+
+
+async def revision_in_a_lull(connection: Connection) -> int | None:
+    """None unless the slices are idle and an API is running: a command's own agents would be cut short."""
+    revision: int | None = await connection.fetchval(SQL["lull"], LULL_SECONDS)
+    return (
+        revision
+        if revision is not None and await connection.fetchval(SQL["is_served"], API_SESSIONS)
+        else None
+    )
+
+
+async def repacking(connection: Connection) -> list[str]:
+    """Statements to run outside a transaction. The first remove what an interrupted one has left."""
+    return [row[0] for row in await connection.fetch(SQL["repacking"], _LOOSE_BYTES_A_PEPTIDE, _SPARE_BYTES)]
 
 
 async def _alone(connection: Connection, table: str) -> bool:

@@ -1,12 +1,18 @@
 """Proteins come, change and go, and the peptide tables follow."""
 
+import asyncio
+import random
 from dataclasses import replace
 
+import asyncpg
+import pytest
 from msgspec.structs import replace as changed
 
 from consumers import peptide_agent, protein_agent
 from pepstream.proteomics import digestion as digestion_module
 from pepstream.storage import peptides as peptides_module
+from pepstream.storage import reindexing
+from pepstream.storage.database import Database
 from schemas.protein import Protein
 from schemas.settings import Digestion
 from tests.support.model import Model, digest
@@ -38,6 +44,7 @@ async def test_adding_changing_and_deleting_ends_as_a_build_from_scratch(either_
 async def test_a_large_load_in_small_windows_gives_the_same_tables(stack, monkeypatch):
     monkeypatch.setattr(peptide_agent, "PEPTIDES_AT_ONCE", 1_500)
     monkeypatch.setattr(digestion_module, "MOST_PLACES", 5_000)
+    monkeypatch.setattr(digestion_module, "MOST_HASHES", 20_000)
     monkeypatch.setattr(peptides_module, "_ROWS_WORTH_REINDEXING", 100)
     model, proteins = Model(), related_proteins(3_000)
     for step in (
@@ -144,3 +151,32 @@ async def test_a_target_can_become_its_own_decoy(site):
         model = Model(Digestion(decoys=True))
         model.put(Protein("P1", "KGGCGAK", is_decoy=True))
         await stack.assert_matches(model)
+
+
+async def test_an_index_filled_under_a_running_api_is_repacked_and_a_leftover_removed(stack, monkeypatch):
+    monkeypatch.setattr(reindexing, "LULL_SECONDS", 0)
+    monkeypatch.setattr(reindexing, "_SPARE_BYTES", 2**14)
+    rng, model = random.Random(1), Model()
+    # All weigh the same, so they meet one index, in no order.
+    model.put(*(Protein(f"P{n}", "".join(rng.sample("ACDEFGHLMNQ", 11)) + "K") for n in range(6_000)))
+    for start in range(0, 6_000, 1_000):
+        await stack.put(*list(model.proteins.values())[start : start + 1_000])
+    ((table,),) = await stack.fetch("SELECT DISTINCT tableoid::regclass::text FROM peptide")
+    with pytest.raises(
+        asyncpg.UniqueViolationError
+    ):  # which leaves an invalid index, as an interruption does
+        async with stack.database.session() as session:
+            await session.execute(
+                f"CREATE UNIQUE INDEX CONCURRENTLY {table}_mass_hash_idx_ccnew ON pepstream_build_1.{table} (mass)"
+            )
+
+    async def sizes():
+        return await stack.fetch(
+            f"SELECT pg_relation_size(indexrelid) FROM pg_index WHERE indrelid = '{table}'::regclass ORDER BY 1"
+        )
+
+    (_, (loose,)) = await sizes()
+    async with Database.open(stack.database.url, name=reindexing.API_SESSIONS), asyncio.timeout(60):
+        while len(found := await sizes()) > 1 or found[0][0] > 0.85 * loose:
+            await asyncio.sleep(0.05)
+    await stack.assert_matches(model)

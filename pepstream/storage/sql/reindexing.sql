@@ -5,4 +5,16 @@ SELECT current_schema = (SELECT 'pepstream_build_' || active_build FROM pepstrea
 
 -- name: indexes
 SELECT indexrelid::regclass::text, pg_get_indexdef(indexrelid) FROM pg_index
-WHERE indrelid = $1::text::regclass AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid);
+WHERE indrelid = $1::text::regclass AND indisvalid AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid);
+
+-- name: lull
+SELECT number FROM revision
+WHERE number = (SELECT max(number) FROM revision) AND visible_at < now() - make_interval(secs => $1);
+
+-- name: repacking
+SELECT format(CASE WHEN i.indisvalid THEN 'REINDEX INDEX CONCURRENTLY %I.%I' ELSE 'DROP INDEX CONCURRENTLY %I.%I' END,
+              current_schema, c.relname)
+FROM slice s JOIN pg_index i ON i.indrelid = ('peptide_' || s.number)::regclass JOIN pg_class c ON c.oid = i.indexrelid
+WHERE c.relname LIKE 'peptide\_%\_mass\_hash\_idx%'
+  AND (NOT i.indisvalid OR pg_relation_size(i.indexrelid) > $1::bigint * s.peptides + $2::bigint)
+ORDER BY i.indisvalid, s.number;

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pepstream.proteomics import digestion as digestion_module
 from pepstream.proteomics.digestion import Digest, peptides_of
 from pepstream.proteomics.mass import current_mass_table
 from pepstream.proteomics.peptide_key import peptide_keys
@@ -46,6 +47,18 @@ def test_peptides_and_masses_equal_those_of_pyteomics(
     }
     assert np.allclose(rows["mass"] / 1e9, [model.weigh(text) for text in texts], rtol=0, atol=1e-7)
     assert np.array_equal([rows["mass"], rows["hash"]], peptide_keys(pack_texts(texts), MASSES))
+
+
+@pytest.mark.parametrize("choices", [{}, {"semi_specific": True}])
+def test_many_small_groups_without_kept_hashes_give_the_same_occurrences(choices, monkeypatch):
+    rng, chosen = random.Random(2), Settings(Digestion(**choices), MASSES)
+    proteins = pack_texts(random_sequence(rng, rng.randint(1, 600), "ACDEILKKRPB") for _ in range(40))
+    whole = Digest(proteins, chosen).occurrences()
+    monkeypatch.setattr(digestion_module, "MOST_PLACES", 150)
+    monkeypatch.setattr(digestion_module, "MOST_HASHES", 1_000)
+    parts = Digest(proteins, chosen).occurrences()
+    assert len(whole.rows) > 5_000
+    assert all(map(np.array_equal, whole, parts))
 
 
 @pytest.mark.parametrize(
