@@ -38,6 +38,9 @@ _SCAN_NUMBER = re.compile(r"(?:^|\s)(?:scan|scanId|spectrum|index)=([0-9]{1,10})
 _MAX_GROUPED_PARAMETERS = 100_000
 _MAX_ID_LENGTH = 1_000
 _MAX_LEVEL = 100
+_MAX_PEAKS_A_BYTE = 5
+"""Real files, even with numpress and zlib, need several bytes for a peak."""
+_FREE_PEAKS = 1_000_000
 
 _Parameters = dict[str, Element]
 
@@ -78,7 +81,7 @@ class MzmlReader:
         self._name = stream.name
         self._elements = Elements(stream, ("referenceableParamGroup", "spectrum"))
         self._groups: dict[str, _Parameters] = {}
-        self._grouped = self._position = 0
+        self._grouped = self._position = self._peaks = 0
 
     @property
     def share_read(self) -> float:
@@ -91,10 +94,19 @@ class MzmlReader:
                 if element.tag != "spectrum":
                     self._add_group(element)
                 elif spectrum := self._spectrum(element):
+                    self._count_peaks(len(spectrum.mz))
                     yield spectrum
             except ValueError as error:
                 cause = f"{element.tag} {quoted(element.get('id', ''))}: {error}; convert the run again"
                 raise InputError(self._name, cause, line) from error
+
+    def _count_peaks(self, count: int) -> None:
+        """Or a small file could fill the disk with arrays that each keep within their limit."""
+        self._peaks += count
+        if self._peaks > max(_FREE_PEAKS, _MAX_PEAKS_A_BYTE * self._elements.bytes_read):
+            raise ValueError(
+                f"the arrays unpack to over {_MAX_PEAKS_A_BYTE} peaks a byte, which real data does not"
+            )
 
     def _add_group(self, element: Element) -> None:
         group = self._groups[element.get("id", "")] = self._parameters(element)

@@ -40,12 +40,12 @@ class Elements:
         self._expat.StartDoctypeDeclHandler = self._doctype
         self._builder: TreeBuilder | None = None
         self._complete: list[tuple[int, Element]] = []
-        self._blank_lines = self._fed = self._depth = 0
+        self._blank_lines = self.bytes_read = self._depth = 0
         self._top_depth = self._top_line = self._top_byte = self._parts = 0
 
     def __iter__(self) -> Iterator[tuple[int, Element]]:
         for piece in xml_text(self._stream):
-            if not self._fed:  # nothing may precede an XML declaration
+            if not self.bytes_read:  # nothing may precede an XML declaration
                 self._blank_lines += piece.count("\n") - piece.lstrip().count("\n")
                 piece = piece.lstrip()
             yield from self._parse(piece.encode(), final=False)
@@ -58,13 +58,16 @@ class Elements:
             fault = "cut short" if final else f"not well-formed XML ({expat.ErrorString(error.code)})"
             cause = f"it is {fault}; copy or convert the run again"
             raise InputError(self._stream.name, cause, error.lineno + self._blank_lines) from error
-        self._fed += len(data)
-        if self._builder and self._fed - self._top_byte > MAX_ELEMENT_BYTES:
+        self.bytes_read += len(data)
+        if self._builder and self.bytes_read - self._top_byte > MAX_ELEMENT_BYTES:
             cause = (
                 f"a spectrum is over {MAX_ELEMENT_BYTES >> 20} MiB long; convert the run with peak picking"
             )
             raise InputError(self._stream.name, cause, self._top_line)
-        if self._fed - self._expat.CurrentByteIndex > _MAX_TAG_BYTES or len(self._expat.intern) > _MAX_NAMES:
+        if (
+            self.bytes_read - self._expat.CurrentByteIndex > _MAX_TAG_BYTES
+            or len(self._expat.intern) > _MAX_NAMES
+        ):
             raise self._unlike_mzml("its tags are too long or too various")
         complete, self._complete = self._complete, []
         return complete

@@ -227,6 +227,12 @@ def test_an_array_is_not_unpacked_past_the_limit(dataset, monkeypatch):
         load(dataset, with_arrays(DOUBLES, (zlib.compress(bytes(10**6)), 1000523, 1000574)))
 
 
+def test_a_small_file_cannot_unpack_to_a_huge_dataset(dataset):
+    ones = zlib.compress(np.ones(2_000_000, "<f4").tobytes()), 1000521, 1000574
+    with pytest.raises(InputError, match="peaks a byte"):
+        load(dataset, with_arrays(ones, ones))
+
+
 def test_a_kind_is_told_by_content_whatever_the_name(tmp_path):
     (path := tmp_path / "results.msalign").write_bytes(gzip.compress(ONE.encode()))
     assert kind_of(*uploads(path)) == "mzml"
