@@ -37,7 +37,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pepstream.spectra.reporting import Reporter as Reporter
-from pepstream.spectra.upload import Upload as Upload
 
 if TYPE_CHECKING:
     from pepstream.spectra.dataset import Dataset as Dataset
@@ -53,6 +52,7 @@ if TYPE_CHECKING:
     from pepstream.spectra.toppic_suite import is_installed as is_installed
     from pepstream.spectra.toppic_suite import run_topfd as run_topfd
     from pepstream.spectra.toppic_suite import run_toppic as run_toppic
+    from pepstream.spectra.upload import Upload as Upload
 
 _NAMES = {
     "dataset": ("Dataset", "open_dataset"),
@@ -63,6 +63,7 @@ _NAMES = {
     "lcas": ("identifications_tsv", "spectra_by_taxon", "with_lcas"),
     "readers.detection": ("kind_of",),
     "toppic_suite": ("is_installed", "run_topfd", "run_toppic"),
+    "upload": ("Upload",),
 }
 
 

@@ -52,8 +52,8 @@ WHERE scan_id = ? ORDER BY sequence.id;
 WHERE sequence.id > ? ORDER BY sequence.id LIMIT ?;
 
 -- name: identifications
-SELECT rank, SCAN, NATIVE_ID, RETENTIONTIME, PREC_MZ, charge, peptide, proforma, mass, error_ppm, isotope_error,
-       score, q_value, is_decoy, proteins
+SELECT rank, SCAN, NATIVE_ID, round(RETENTIONTIME, 6), PREC_MZ, charge, peptide, proforma, mass, error_ppm,
+       isotope_error, score, q_value, is_decoy, proteins
 FROM identification JOIN SPECTRA ON ID = scan_id
 
 -- name: identifications_of_spectrum

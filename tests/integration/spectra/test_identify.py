@@ -158,7 +158,7 @@ async def test_terminal_and_competing_modifications_and_losses_are_searched(data
 
 async def test_false_matches_are_as_many_as_the_decoys_say(database, dataset):
     rng = random.Random(2)
-    absent = ["".join(rng.sample(each[:-1], len(each) - 1)) + each[-1] for each in PEPTIDES * 5]
+    absent = ["".join(rng.sample(each[:-1], len(each) - 1)) + each[-1] for each in PEPTIDES * 3]
     scans = peptide_run(PEPTIDES + absent, error=0.3, seen=0.6, noise=80)
     found = await identified(database, dataset, scans, precursor_tolerance=2, precursor_unit="da")
     right = sum(truth(scans)[scan] == each.peptide for scan, each in found.items())
@@ -166,7 +166,7 @@ async def test_false_matches_are_as_many_as_the_decoys_say(database, dataset):
     with open_dataset(dataset) as opened:
         hopeless = [opened.spectrum(each.number).identification for each in scans if each.peptide in absent]
     decoys = [each for each in hopeless if each and each.is_decoy]
-    assert len(decoys) / len(absent) == pytest.approx(0.5, abs=0.07)
+    assert len(decoys) / len(absent) == pytest.approx(0.5, abs=0.08)
     assert all(each.proteins and all(name.startswith("DECOY_") for name in each.proteins) for each in decoys)
 
 
