@@ -67,3 +67,18 @@ async def settled(page):
     """Until the view, its parts and its plots are drawn."""
     await expect(page.locator("main:not([aria-busy]) h1")).to_be_visible()
     await expect(page.locator("main .loading")).to_have_count(0)
+
+
+def rows(page, table):
+    """Those that are shown, of the table with this name."""
+    return page.get_by_role("table", name=table, exact=True).locator("tbody tr")
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+async def downloaded(page, control):
+    async with page.expect_download() as download:
+        await control.click()
+    return (await (await download.value).path()).read_text()

@@ -48,7 +48,9 @@ export function upload(route, file, { method = "POST", query, signal, onProgress
     request.setRequestHeader("Content-Type", "application/octet-stream");
     request.upload.onprogress = (event) => onProgress?.(event.total ? event.loaded / event.total : 0);
     request.onload = () =>
-      request.status < 300 ? resolve(request.responseText) : reject(refusal(request.status, request.responseText));
+      request.status < 300
+        ? resolve(request.responseText)
+        : reject(refusal(request.status, request.responseText));
     request.onerror = () => reject(serverAway());
     request.onabort = () => reject(signal?.reason ?? serverAway());
     signal?.addEventListener("abort", () => request.abort());

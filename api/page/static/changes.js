@@ -58,9 +58,19 @@ export function followChanges(name, { after, signal, onChange, onLive }) {
 
 export function changeColumns(matching) {
   const peptide = peptideColumn(matching);
-  const kinds = (change) => el("span.badges", change.kinds.map((kind) => KINDS[kind]?.(change) ?? badge(kind)));
+  const kinds = (change) =>
+    el(
+      "span.badges",
+      change.kinds.map((kind) => KINDS[kind]?.(change) ?? badge(kind)),
+    );
   return [
-    { label: "Peptide", cell: (change) => [peptide.cell(change), el("div.muted", moment(change.changed_at), change.isNew && [" ", badge("New", "info")])] },
+    {
+      label: "Peptide",
+      cell: (change) => [
+        peptide.cell(change),
+        el("div.muted", moment(change.changed_at), change.isNew && [" ", badge("New", "info")]),
+      ],
+    },
     { label: "What changed", wraps: true, cell: kinds },
     { label: "Before", cell: (change) => state(change.before) },
     { label: "After", cell: (change) => state(change.after) },
@@ -74,11 +84,18 @@ function state(given) {
 }
 
 function cause({ cause, entries, release }) {
-  const entry = ({ accession, event }) => [event === "withdrawn" ? accession : proteinLink(accession), ` ${event}`];
-  const more = entries.length > LISTED_ENTRIES && el("span.more", ` +${count(entries.length - LISTED_ENTRIES)}`);
+  const entry = ({ accession, event }) => [
+    event === "withdrawn" ? accession : proteinLink(accession),
+    ` ${event}`,
+  ];
+  const more =
+    entries.length > LISTED_ENTRIES && el("span.more", ` +${count(entries.length - LISTED_ENTRIES)}`);
   const sources = [...new Set(entries.map((each) => each.source))].join(", ");
   return [
     CAUSES[cause] ?? [joined(entries.slice(0, LISTED_ENTRIES).map(entry)), more],
-    el("div.muted", release ? `Release ${release.label} of ${release.source}` : sources && `Source: ${sources}`),
+    el(
+      "div.muted",
+      release ? `Release ${release.label} of ${release.source}` : sources && `Source: ${sources}`,
+    ),
   ];
 }

@@ -7,11 +7,24 @@ import { lcaOf, peptideLink, proteinLink, proteinLinks, taxonLink, taxonName } f
 import { taxaAbove } from "./taxon-tree.js";
 
 export function peptideColumn(matching) {
-  return { label: "Peptide", key: (each) => each.sequence, cell: (each) => peptideLink(each.sequence, matching) };
+  return {
+    label: "Peptide",
+    key: (each) => each.sequence,
+    cell: (each) => peptideLink(each.sequence, matching),
+  };
 }
 
-export const massColumn = { label: "Mass (Da)", numeric: true, key: (each) => each.mass, cell: (each) => dalton(each.mass) };
-export const lcaColumn = { label: "LCA", key: (each) => each.taxon_lca_name, cell: (each) => taxonLink(lcaOf(each)) };
+export const massColumn = {
+  label: "Mass (Da)",
+  numeric: true,
+  key: (each) => each.mass,
+  cell: (each) => dalton(each.mass),
+};
+export const lcaColumn = {
+  label: "LCA",
+  key: (each) => each.taxon_lca_name,
+  cell: (each) => taxonLink(lcaOf(each)),
+};
 export const proteinsColumn = {
   label: "Proteins",
   key: (each) => each.proteins.length,
@@ -33,7 +46,10 @@ export const proteinColumns = [
 ];
 
 export async function addOrganisms(proteins, signal) {
-  const taxa = await taxaAbove(proteins.map((protein) => protein.taxon_id), signal);
+  const taxa = await taxaAbove(
+    proteins.map((protein) => protein.taxon_id),
+    signal,
+  );
   for (const protein of proteins) protein.organism = taxa.get(protein.taxon_id);
 }
 

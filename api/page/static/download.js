@@ -14,7 +14,13 @@ export function save(name, blob) {
 
 /** Rows of cells, the headings first. No cell runs as a formula in a spreadsheet. */
 export function saveTable(name, rows) {
-  save(name, new Blob(rows.map((row) => `${row.map(safeCell).join("\t")}\n`), { type: "text/tab-separated-values" }));
+  save(
+    name,
+    new Blob(
+      rows.map((row) => `${row.map(safeCell).join("\t")}\n`),
+      { type: "text/tab-separated-values" },
+    ),
+  );
 }
 
 /** `rows` is called on each click. */

@@ -4,7 +4,12 @@ import { el } from "./dom.js";
 
 export const count = (number) => Math.round(number).toLocaleString("en-US");
 export const dalton = (mass) => (mass === null ? "unknown" : mass.toFixed(5));
-export const percent = (share) => (share > 0 && share < 0.001 ? "<0.1%" : `${(100 * share).toFixed(1)}%`);
+
+/** It never rounds to nothing or to all. */
+export function percent(share) {
+  if (share > 0 && share < 0.001) return "<0.1%";
+  return share < 1 && share > 0.999 ? ">99.9%" : `${(100 * share).toFixed(1)}%`;
+}
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
@@ -21,5 +26,9 @@ export function duration(seconds) {
 export function moment(iso) {
   const date = new Date(iso);
   const local = new Date(date - 60_000 * date.getTimezoneOffset()).toISOString();
-  return el("time", { datetime: iso, title: date.toString() }, `${local.slice(0, 10)} ${local.slice(11, 16)}`);
+  return el(
+    "time",
+    { datetime: iso, title: date.toString() },
+    `${local.slice(0, 10)} ${local.slice(11, 16)}`,
+  );
 }

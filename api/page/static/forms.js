@@ -26,7 +26,11 @@ export function checkbox(label, attributes) {
 
 /** `options` are pairs of a value and its label. */
 export function select(attributes, options, chosen) {
-  return el("select", attributes, options.map(([value, label]) => el("option", { value, selected: value === chosen }, label)));
+  return el(
+    "select",
+    attributes,
+    options.map(([value, label]) => el("option", { value, selected: value === chosen }, label)),
+  );
 }
 
 /** `submit` gets the form's controls by name. It never runs twice at once, and what it throws is shown. */

@@ -24,14 +24,19 @@ export function card(title, ...content) {
 /** Pairs of a label and a value. One without a value is left out. */
 export function facts(pairs) {
   const given = pairs.filter(([, value]) => value === 0 || (value && value.length !== 0));
-  return el("dl.facts", given.map(([label, value]) => [el("dt", label), el("dd", value)]));
+  return el(
+    "dl.facts",
+    given.map(([label, value]) => [el("dt", label), el("dd", value)]),
+  );
 }
 
 /** Large figures, each `[label, value, note]`. */
 export function tiles(figures) {
   return el(
     "dl.tiles",
-    figures.map(([label, value, note]) => el("div", el("dt", label), el("dd", value), note && el("dd.note", note))),
+    figures.map(([label, value, note]) =>
+      el("div", el("dt", label), el("dd", value), note && el("dd.note", note)),
+    ),
   );
 }
 

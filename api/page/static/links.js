@@ -31,7 +31,11 @@ export function taxonName({ id, name }) {
 }
 
 export function taxonLink(taxon) {
-  return el("a", { href: path`#/taxon/${taxon.id}`, class: BINOMIAL_RANKS.has(taxon.rank) && "latin" }, taxonName(taxon));
+  return el(
+    "a",
+    { href: path`#/taxon/${taxon.id}`, class: BINOMIAL_RANKS.has(taxon.rank) && "latin" },
+    taxonName(taxon),
+  );
 }
 
 /** The LCA of a peptide, as a taxon. */

@@ -30,7 +30,10 @@ function showAccount(user) {
   fill(
     account,
     user
-      ? [el("span.user", { title: `Signed in as ${user}` }, user), el("button.quiet", { onclick: leave }, "Sign out")]
+      ? [
+          el("span.user", { title: `Signed in as ${user}` }, user),
+          el("button.quiet", { onclick: leave }, "Sign out"),
+        ]
       : el("a.button.quiet", { href: "#/sign-in", onclick: enter }, "Sign in"),
   );
 }
@@ -45,7 +48,8 @@ document.getElementById("skip").addEventListener("click", (event) => {
   document.getElementById("main").focus();
 });
 addEventListener("keydown", (event) => {
-  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.matches("input, textarea, select")) return;
+  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.matches("input, textarea, select"))
+    return;
   event.preventDefault();
   (document.querySelector("main [role=search] input") ?? search.elements.q).focus();
 });

@@ -2,10 +2,16 @@
 
 import { checkbox, select } from "./forms.js";
 
-const MATCHES = [["digest", "In the digest"], ["substring", "As a substring"]];
+const MATCHES = [
+  ["digest", "In the digest"],
+  ["substring", "As a substring"],
+];
 
 export function matchingIn(query) {
-  return { match: query.get("match") === "substring" ? "substring" : "digest", equate_il: query.get("equate_il") === "true" };
+  return {
+    match: query.get("match") === "substring" ? "substring" : "digest",
+    equate_il: query.get("equate_il") === "true",
+  };
 }
 
 /** The part of an address that says it. */

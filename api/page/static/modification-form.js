@@ -50,9 +50,21 @@ export function modificationForm(texts) {
 function row(text, onRemoved) {
   const [kind, position = "anywhere", residues, delta] = text.split(":");
   const shift = el("input", { type: "number", step: "any", required: true, value: delta });
-  const letters = el("input.sequence", { required: true, pattern: "[A-Za-z]+", title: "One letter for each residue", value: residues });
+  const letters = el("input.sequence", {
+    required: true,
+    pattern: "[A-Za-z]+",
+    title: "One letter for each residue",
+    value: residues,
+  });
   const place = select({ onchange: adapt }, POSITIONS, position);
-  const mode = select({}, [["variable", "Variable"], ["static", "Static"]], kind);
+  const mode = select(
+    {},
+    [
+      ["variable", "Variable"],
+      ["static", "Static"],
+    ],
+    kind,
+  );
   const onclick = () => {
     element.remove();
     onRemoved();
@@ -69,6 +81,7 @@ function row(text, onRemoved) {
   }
 
   adapt();
-  const written = () => [mode.value, place.value, letters.disabled ? "" : letters.value.toUpperCase(), shift.value].join(":");
+  const written = () =>
+    [mode.value, place.value, letters.disabled ? "" : letters.value.toUpperCase(), shift.value].join(":");
   return Object.assign(element, { written });
 }

@@ -18,7 +18,11 @@ export function splitPeptides(text) {
  */
 export function peptideInput({ sequences = [], signal, rows = 7, strict = false, onFile }) {
   const placeholder = "One on each line, or a table from a search engine";
-  const text = el("textarea", { name: "peptides", rows, placeholder, spellcheck: "false" }, sequences.join("\n"));
+  const text = el(
+    "textarea",
+    { name: "peptides", rows, placeholder, spellcheck: "false" },
+    sequences.join("\n"),
+  );
   const column = el("input", { name: "column", placeholder: "Automatic" });
   const report = el("div.problem");
 
@@ -35,9 +39,17 @@ export function peptideInput({ sequences = [], signal, rows = 7, strict = false,
     const waiting = loading(`Reading ${file.name}…`);
     fill(report, waiting);
     try {
-      const found = await readOnServer(file, file.name, (part) => fill(waiting.lastChild, `Reading ${file.name}: ${percent(part)}`));
+      const found = await readOnServer(file, file.name, (part) =>
+        fill(waiting.lastChild, `Reading ${file.name}: ${percent(part)}`),
+      );
       text.value = found.sequences.join("\n");
-      fill(report, notice("good", `${counted(found.sequences.length, "peptide")} from the column “${found.column}” of ${file.name}.`));
+      fill(
+        report,
+        notice(
+          "good",
+          `${counted(found.sequences.length, "peptide")} from the column “${found.column}” of ${file.name}.`,
+        ),
+      );
       onFile?.(found, file);
     } catch (error) {
       fill(report, notice("bad", explain(error)));
@@ -54,6 +66,11 @@ export function peptideInput({ sequences = [], signal, rows = 7, strict = false,
   }
 
   const drop = fileDrop(["Drop a file here, or ", el("u", "choose one")], take, { over: text });
-  const element = el("div.peptide-input", field("Peptides", text), el("div.file", drop, field("Column", column)), report);
+  const element = el(
+    "div.peptide-input",
+    field("Peptides", text),
+    el("div.file", drop, field("Column", column)),
+    report,
+  );
   return Object.assign(element, { read });
 }

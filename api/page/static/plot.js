@@ -14,7 +14,9 @@ export function loadPlotly() {
       library = null;
       reject(new ApiError(0, "The plotting script could not be loaded."));
     };
-    document.head.append(el("script", { src: "page/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(
+      el("script", { src: "page/plotly.min.js", onload: () => resolve(window.Plotly), onerror }),
+    );
   });
   return library;
 }
@@ -50,8 +52,17 @@ export function plot(figure, { label, signal, height, on = {} }) {
       const colours = theme();
       const { data, layout, config } = figure(colours);
       const size = { width: element.clientWidth, height: element.clientHeight };
-      const buttons = { displaylogo: false, showSendToCloud: false, modeBarButtonsToRemove: ["select2d", "lasso2d"] };
-      await plotly.react(canvas, data, { template: template(colours), ...size, ...layout }, { ...buttons, ...config });
+      const buttons = {
+        displaylogo: false,
+        showSendToCloud: false,
+        modeBarButtonsToRemove: ["select2d", "lasso2d"],
+      };
+      await plotly.react(
+        canvas,
+        data,
+        { template: template(colours), ...size, ...layout },
+        { ...buttons, ...config },
+      );
       if (!isListening && !signal.aborted) for (const entry of Object.entries(on)) canvas.on(...entry);
       isListening = true;
       cover.remove();
@@ -72,7 +83,13 @@ export function plot(figure, { label, signal, height, on = {} }) {
 }
 
 function template({ text, muted, line, surface, accent, good, warning, bad, info, font }) {
-  const axis = { gridcolor: line, linecolor: line, zerolinecolor: line, automargin: true, tickfont: { color: muted } };
+  const axis = {
+    gridcolor: line,
+    linecolor: line,
+    zerolinecolor: line,
+    automargin: true,
+    tickfont: { color: muted },
+  };
   return {
     layout: {
       font: { family: font, size: 12, color: text },

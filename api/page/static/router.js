@@ -70,7 +70,10 @@ export async function showView() {
     content = await (VIEWS.get(name) ?? unknown)({ path, query, state: history.state.state ?? null, signal });
   } catch (error) {
     // A browser never asks again for a module that it failed to import.
-    content = failure(error, { level: "h1", retry: name === "projects" ? () => location.reload() : showView });
+    content = failure(error, {
+      level: "h1",
+      retry: name === "projects" ? () => location.reload() : showView,
+    });
   }
   clearTimeout(spinner);
   if (signal.aborted) return;

@@ -16,7 +16,8 @@ export function sequenceMap(sequence, domains, peptides, signal) {
     ruler,
     overview(sequence.length, above, peptides),
     lines,
-    drawn.length < below.length && el("p.muted", "Too many peptides overlap to draw them all. The table has every one."),
+    drawn.length < below.length &&
+      el("p.muted", "Too many peptides overlap to draw them all. The table has every one."),
   );
   let perLine = 0;
   const sizes = new ResizeObserver(() => {
@@ -24,11 +25,19 @@ export function sequenceMap(sequence, domains, peptides, signal) {
     const fitting = BLOCK * Math.max(1, Math.floor(element.clientWidth / ruler.offsetWidth - 0.6));
     if (!element.clientWidth || fitting === perLine) return;
     perLine = fitting;
-    const starts = Array.from({ length: Math.ceil(sequence.length / perLine) }, (_, index) => index * perLine + 1);
+    const starts = Array.from(
+      { length: Math.ceil(sequence.length / perLine) },
+      (_, index) => index * perLine + 1,
+    );
     const [domainsOf, peptidesOf] = [above, drawn].map((spans) => byLine(spans, perLine, starts.length));
     // In the next frame, because it changes the size that is being observed.
     requestAnimationFrame(() =>
-      fill(lines, starts.map((first, index) => line(sequence.slice(first - 1, first - 1 + fitting), first, domainsOf[index], peptidesOf[index]))),
+      fill(
+        lines,
+        starts.map((first, index) =>
+          line(sequence.slice(first - 1, first - 1 + fitting), first, domainsOf[index], peptidesOf[index]),
+        ),
+      ),
     );
   });
   sizes.observe(element);
@@ -63,7 +72,8 @@ function byLine(spans, perLine, lineCount) {
   const lines = Array.from({ length: lineCount }, () => []);
   for (const span of spans) {
     const last = Math.min(lineCount - 1, Math.floor((span.end - 1) / perLine));
-    for (let index = Math.max(0, Math.floor((span.start - 1) / perLine)); index <= last; index++) lines[index].push(span);
+    for (let index = Math.max(0, Math.floor((span.start - 1) / perLine)); index <= last; index++)
+      lines[index].push(span);
   }
   return lines;
 }
@@ -71,14 +81,24 @@ function byLine(spans, perLine, lineCount) {
 function line(letters, first, domains, peptides) {
   const blocks = letters.match(new RegExp(`.{1,${BLOCK}}`, "g")).map((block) => el("span", block));
   const on = (spans, kind) => spans.length > 0 && track(spans, kind, first, first + letters.length - 1);
-  return el("div.line", { "data-first": first }, on(domains, "domains"), el("div.residues", blocks), on(peptides, "peptides"));
+  return el(
+    "div.line",
+    { "data-first": first },
+    on(domains, "domains"),
+    el("div.residues", blocks),
+    on(peptides, "peptides"),
+  );
 }
 
 function track(spans, kind, first, last) {
   const bar = ({ start, end, lane = 0, label, title, tone, href }) => {
     const [from, to] = [Math.max(start, first), Math.min(end, last)];
     const style = { "--from": from - first, "--length": to - from + 1, "--lane": lane };
-    return el(`${href ? "a" : "span"}.${tone}`, { href, title, style, tabindex: href && -1 }, label && el("span", label));
+    return el(
+      `${href ? "a" : "span"}.${tone}`,
+      { href, title, style, tabindex: href && -1 },
+      label && el("span", label),
+    );
   };
   const lanes = 1 + spans.reduce((most, span) => Math.max(most, span.lane ?? 0), 0);
   return el(`div.track.${kind}`, { "aria-hidden": "true", style: { "--lanes": lanes } }, spans.map(bar));
@@ -86,7 +106,8 @@ function track(spans, kind, first, last) {
 
 function overview(length, domains, peptides) {
   const row = (label, spans, kind) => [el("span", label), track(spans, kind, 1, length)];
-  const stretches = (tone) => covered(peptides.filter((span) => span.tone === tone)).map((span) => ({ ...span, tone }));
+  const stretches = (tone) =>
+    covered(peptides.filter((span) => span.tone === tone)).map((span) => ({ ...span, tone }));
   return el(
     "div.overview",
     { "aria-hidden": "true", style: { "--residues": length } },

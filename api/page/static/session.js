@@ -20,7 +20,8 @@ export function currentUser() {
 
 /** Whose token this is, without signing in with it. */
 export async function ownerOf(token) {
-  return (await api.get("/v1/session", { headers: { Authorization: `Bearer ${encodeURIComponent(token)}` } })).user;
+  return (await api.get("/v1/session", { headers: { Authorization: `Bearer ${encodeURIComponent(token)}` } }))
+    .user;
 }
 
 export async function signIn(token) {

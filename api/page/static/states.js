@@ -15,7 +15,9 @@ export function empty(title, explanation, { actions, level = "h3" } = {}) {
 }
 
 export function signInAddress() {
-  return currentAddress().where === "/sign-in" ? location.hash : withQuery("#/sign-in", { next: location.hash });
+  return currentAddress().where === "/sign-in"
+    ? location.hash
+    : withQuery("#/sign-in", { next: location.hash });
 }
 
 export function signInFirst(explanation = "This is private to its owner.", level = "h3") {
@@ -37,12 +39,18 @@ export function explain(error) {
   // The field's name is the API's, so it stays only where the sentence would have no subject without it.
   const cause = error.message.replace(`${error.field}: `, "");
   const text = /^(?:expected|invalid|it) /.test(cause) ? error.message : cause;
-  return text.replace(/^(?:the|there|no|an?|only) /, capitalised).replace(/[^.]$/, "$&.");
+  return text.replace(/^(?:the|there|its|no|an?|only) /, capitalised).replace(/[^.]$/, "$&.");
 }
 
 export function failure(error, { retry, level = "h3" } = {}) {
   if (error.status === 401) return signInFirst(undefined, level);
-  const titles = { 0: "No connection", 403: "Not allowed", 404: "Not found", 422: "That cannot be answered", 503: "Not ready" };
+  const titles = {
+    0: "No connection",
+    403: "Not allowed",
+    404: "Not found",
+    422: "That cannot be answered",
+    503: "Not ready",
+  };
   const mayPass = !(error.status >= 400 && error.status < 500);
   const state = empty(titles[error.status] ?? "Something went wrong", explain(error), {
     level,

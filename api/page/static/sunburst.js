@@ -8,16 +8,24 @@ import { count, counted, percent } from "./format.js";
 import { checkbox } from "./forms.js";
 import { card, tiles } from "./layout.js";
 import { taxonLink, taxonName } from "./links.js";
-import { plot, plotText } from "./plot.js";
+import { plot } from "./plot.js";
+import { figure, sectorsAround } from "./sectors.js";
 import { deferred, empty } from "./states.js";
 import { table } from "./table.js";
-import { countedTree, MAIN_RANKS, subtree, taxaAbove } from "./taxon-tree.js";
+import { countedTree, firstFork, MAIN_RANKS, subtree, taxaAbove } from "./taxon-tree.js";
 
 const PEPTIDES_AT_ONCE = 2000;
-const RINGS = 4;
 const TABLE_ROWS = 13;
-const THINNEST_SECTOR = 1 / 1000;
-const FIELDS = ["sequence", "mass", "taxon_lca", "taxon_lca_name", "taxon_lca_rank", "is_swiss_prot", "is_trembl", "proteins"];
+const FIELDS = [
+  "sequence",
+  "mass",
+  "taxon_lca",
+  "taxon_lca_name",
+  "taxon_lca_rank",
+  "is_swiss_prot",
+  "is_trembl",
+  "proteins",
+];
 
 /**
  * Looks bare sequences up, each once, and shows their taxa. It has its own loading and error states.
@@ -30,13 +38,19 @@ export function taxonomyOf(sequences, { signal, matching = {}, withPeptides = tr
   const asked = [...new Set(sequences.map((sequence) => sequence.toUpperCase()))];
   return deferred(async (report) => {
     const { peptides, missing } = await lookUp(asked, matching, signal, report);
-    const taxa = await taxaAbove(peptides.map((peptide) => peptide.taxon_lca), signal);
+    const taxa = await taxaAbove(
+      peptides.map((peptide) => peptide.taxon_lca),
+      signal,
+    );
     const found = foundCard(matching);
     const show = (node) => withPeptides && found.show(node);
-    const hint = "None of these peptides is in the database. Reading I as L, or matching substrings, may find them.";
+    const hint =
+      "None of these peptides is in the database. Reading I as L, or matching substrings, may find them.";
     return [
       withPeptides && summary(asked, peptides, taxa),
-      peptides.length ? explorer(peptides, taxa, { signal, zoom, onZoom, show }) : card(null, empty("No taxa to show", hint)),
+      peptides.length
+        ? explorer(peptides, taxa, { signal, zoom, onZoom, show })
+        : card(null, empty("No taxa to show", hint)),
       withPeptides && peptides.length > 0 && found.element,
       withPeptides && missing.length > 0 && missingCard(missing, matching),
     ];
@@ -70,9 +84,10 @@ function summary(asked, peptides, taxa) {
 function explorer(peptides, taxa, { signal, zoom, onZoom, show }) {
   const hasRanks = [...taxa.values()].some((taxon) => MAIN_RANKS.has(taxon.rank));
   let allRanks = Boolean(zoom.all_ranks) || !hasRanks;
-  const grow = () => countedTree(peptides, taxa, (taxon) => allRanks || taxon.id < 0 || MAIN_RANKS.has(taxon.rank));
+  const grow = () =>
+    countedTree(peptides, taxa, (taxon) => allRanks || taxon.id < 0 || MAIN_RANKS.has(taxon.rank));
   let nodes = grow();
-  let centre = nodes.get(Number(zoom.taxon)) ?? nodes.get(1);
+  let centre = nodes.get(Number(zoom.taxon)) ?? firstFork(nodes.get(1));
 
   const trail = el("nav.trail", { "aria-label": "Zoom", tabindex: -1 });
   const branches = el("div");
@@ -99,7 +114,14 @@ function explorer(peptides, taxa, { signal, zoom, onZoom, show }) {
     const above = [];
     for (let node = centre.parent; node; node = node.parent) above.unshift(node);
     const here = centre.parent ? taxonLink(centre) : taxonName(centre);
-    fill(trail, el("ol", above.map((node) => el("li", zoomButton(node))), el("li", { "aria-current": "true" }, here)));
+    fill(
+      trail,
+      el(
+        "ol",
+        above.map((node) => el("li", zoomButton(node))),
+        el("li", { "aria-current": "true" }, here),
+      ),
+    );
     fill(branches, branchTable(centre, zoomButton));
     show(centre);
   }
@@ -109,7 +131,7 @@ function explorer(peptides, taxa, { signal, zoom, onZoom, show }) {
     draw();
     chart.redraw();
     announce(`${taxonName(node)}: ${counted(node.total, "peptide")}`);
-    onZoom?.({ taxon: node.parent && node.id, all_ranks: hasRanks && allRanks });
+    onZoom?.({ taxon: node.id, all_ranks: hasRanks && allRanks });
   }
 
   function switchRanks(event) {
@@ -122,7 +144,14 @@ function explorer(peptides, taxa, { signal, zoom, onZoom, show }) {
 
   const counts = () => [
     ["taxon_id", "name", "rank", "parent_id", "peptides", "own_peptides"],
-    ...subtree(centre).map((node) => [node.id, node.name, node.rank, node.parent?.id, node.total, node.own.length]),
+    ...subtree(centre).map((node) => [
+      node.id,
+      node.name,
+      node.rank,
+      node.parent?.id,
+      node.total,
+      node.own.length,
+    ]),
   ];
   draw();
   const actions = [
@@ -158,41 +187,6 @@ function branchTable(centre, zoomButton) {
   });
 }
 
-/** A sector's hue follows its angle, so neighbours differ at every zoom and relatives look alike. */
-function sectorsAround(centre) {
-  const sectors = [];
-  (function add(node, ring, start) {
-    sectors.push({ node, ring, hue: Math.round(620 - (270 * (start + node.total / 2)) / centre.total) % 360 });
-    for (const child of ring < RINGS ? node.children : []) {
-      if (child.total >= THINNEST_SECTOR * centre.total) add(child, ring + 1, start);
-      start += child.total;
-    }
-  })(centre, 0, 0);
-  return sectors;
-}
-
-function figure(centre, { surface, text, isDark }) {
-  const sectors = sectorsAround(centre);
-  const colour = ({ hue, ring }) => `hsl(${hue}, ${isDark ? 34 : 44}%, ${(isDark ? 48 : 54) + 6 * ring}%)`;
-  const trace = {
-    type: "sunburst",
-    ids: sectors.map(({ node }) => String(node.id)),
-    parents: sectors.map(({ node, ring }) => (ring ? String(node.parent.id) : "")),
-    labels: sectors.map(({ node }) => plotText(taxonName(node))),
-    values: sectors.map(({ node }) => node.total),
-    hovertext: sectors.map(({ node }) => plotText(`${node.rank} · ${counted(node.total, "peptide")}`)),
-    hovertemplate: "<b>%{label}</b><br>%{hovertext}<extra></extra>",
-    branchvalues: "total",
-    sort: false,
-    leaf: { opacity: 1 },
-    marker: { colors: sectors.map((each) => (each.ring ? colour(each) : surface)), line: { color: surface, width: 1.5 } },
-    insidetextfont: { color: sectors.map(({ ring }) => (ring ? "#101a21" : text)) },
-    outsidetextfont: { color: text },
-  };
-  const layout = { margin: { t: 4, r: 4, b: 4, l: 4 }, uniformtext: { minsize: 11, mode: "hide" } };
-  return { data: [trace], layout, config: { toImageButtonOptions: { format: "svg", filename: "taxa" } } };
-}
-
 function foundCard(matching) {
   let rows = [];
   const title = el("span");
@@ -208,7 +202,10 @@ function foundCard(matching) {
     fill(title, node.parent ? `Peptides within ${taxonName(node)}` : "Peptides");
     listed.setRows(rows);
   }
-  return { show, element: card({ title, actions: downloadButton("Download peptides", "peptides.tsv", cells) }, listed) };
+  return {
+    show,
+    element: card({ title, actions: downloadButton("Download peptides", "peptides.tsv", cells) }, listed),
+  };
 }
 
 function missingCard(rows, matching) {

@@ -16,7 +16,9 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
     el(
       "th",
       { scope: "col", class: column.numeric && "numeric" },
-      column.key ? el("button.sort", { type: "button", onclick: () => sortBy(column) }, column.label) : column.label,
+      column.key
+        ? el("button.sort", { type: "button", onclick: () => sortBy(column) }, column.label)
+        : column.label,
     ),
   );
   const body = el("tbody");
@@ -24,9 +26,10 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
   const scroller = el("div.scroller", grid);
   const nothing = el("div.nothing", empty);
   const range = el("span", { "aria-live": "polite" });
-  const [back, on] = [["Previous", -1], ["Next", 1]].map(([text, step]) =>
-    el("button", { type: "button", onclick: () => show(page + step) }, text),
-  );
+  const [back, on] = [
+    ["Previous", -1],
+    ["Next", 1],
+  ].map(([text, step]) => el("button", { type: "button", onclick: () => show(page + step) }, text));
   const pager = el("div.pager", range, back, on);
 
   function sortBy(column) {
@@ -39,7 +42,9 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
 
   function setRows(given) {
     rows = given;
-    sorted = order ? rows.toSorted((a, b) => order.sign * compare(order.column.key(a), order.column.key(b))) : rows;
+    sorted = order
+      ? rows.toSorted((a, b) => order.sign * compare(order.column.key(a), order.column.key(b)))
+      : rows;
     show(page);
   }
 
@@ -48,9 +53,18 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
     page = Math.max(0, Math.min(wanted, last));
     const visible = sorted.slice(page * pageSize, (page + 1) * pageSize);
     const focused = body.contains(document.activeElement) && document.activeElement.href;
-    fill(body, visible.map((row) => el("tr", columns.map((column) => cell(column, row)))));
+    fill(
+      body,
+      visible.map((row) =>
+        el(
+          "tr",
+          columns.map((column) => cell(column, row)),
+        ),
+      ),
+    );
     // A live update must not take the keyboard's place away.
-    if (focused) [...body.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
+    if (focused)
+      [...body.querySelectorAll("a")].find((link) => link.href === focused)?.focus({ preventScroll: true });
     const text = `${count(page * pageSize + 1)}–${count(page * pageSize + visible.length)} of ${count(rows.length)}`;
     if (range.textContent !== text) range.textContent = text;
     back.setAttribute("aria-disabled", page === 0);
@@ -63,9 +77,15 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
 }
 
 function cell(column, row) {
-  return el("td", { class: column.numeric ? "numeric" : column.wraps && "wraps" }, (column.cell ?? column.key)(row));
+  return el(
+    "td",
+    { class: column.numeric ? "numeric" : column.wraps && "wraps" },
+    (column.cell ?? column.key)(row),
+  );
 }
 
 function compare(a, b) {
-  return typeof a === "string" && typeof b === "string" ? collator.compare(a, b) : (a ?? -Infinity) - (b ?? -Infinity) || 0;
+  return typeof a === "string" && typeof b === "string"
+    ? collator.compare(a, b)
+    : (a ?? -Infinity) - (b ?? -Infinity) || 0;
 }

@@ -4,18 +4,32 @@ import * as api from "./api.js";
 
 const ROOT = 1;
 const TAXA_AT_ONCE = 5000;
-export const MAIN_RANKS = new Set(
-  ["domain", "superkingdom", "realm", "kingdom", "phylum", "class", "order", "family", "genus", "species"],
-);
+export const MAIN_RANKS = new Set([
+  "domain",
+  "superkingdom",
+  "realm",
+  "kingdom",
+  "phylum",
+  "class",
+  "order",
+  "family",
+  "genus",
+  "species",
+]);
 
 /** A map from id to taxon, of these and all their ancestors. One that the taxonomy lacks has no name. */
 export async function taxaAbove(ids, signal) {
   const [wanted, taxa] = [[...new Set(ids)], new Map()];
   for (let at = 0; at < wanted.length; at += TAXA_AT_ONCE) {
-    const reply = await api.post("/v1/lineages", { taxon_ids: wanted.slice(at, at + TAXA_AT_ONCE) }, { signal });
+    const reply = await api.post(
+      "/v1/lineages",
+      { taxon_ids: wanted.slice(at, at + TAXA_AT_ONCE) },
+      { signal },
+    );
     for (const taxon of reply.taxa) taxa.set(taxon.id, taxon);
     for (const [id, successor] of Object.entries(reply.merged)) taxa.set(Number(id), taxa.get(successor));
-    for (const id of reply.missing) taxa.set(id, { id, parent_id: ROOT, rank: "no rank", name: "", isUnknown: true });
+    for (const id of reply.missing)
+      taxa.set(id, { id, parent_id: ROOT, rank: "no rank", name: "", isUnknown: true });
   }
   return taxa;
 }
@@ -23,7 +37,8 @@ export async function taxaAbove(ids, signal) {
 /** From below the root down to the taxon. */
 export function lineageOf(id, taxa) {
   const lineage = [];
-  for (let taxon = taxa.get(id); taxon && taxon.id !== ROOT; taxon = taxa.get(taxon.parent_id)) lineage.unshift(taxon);
+  for (let taxon = taxa.get(id); taxon && taxon.id !== ROOT; taxon = taxa.get(taxon.parent_id))
+    lineage.unshift(taxon);
   return lineage;
 }
 
@@ -53,4 +68,10 @@ export function countedTree(peptides, taxa, isKept) {
 /** The node and all below it, depth first. */
 export function subtree(node) {
   return [node, ...node.children.flatMap(subtree)];
+}
+
+/** Skips the levels that all peptides pass through, down to the last that still has something below it. */
+export function firstFork(node) {
+  const [child] = node.children;
+  return child?.total === node.total && child.children.length ? firstFork(child) : node;
 }

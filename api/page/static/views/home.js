@@ -10,15 +10,27 @@ import { searchBox } from "../search-box.js";
 import { deferred, empty } from "../states.js";
 
 const TOOLS = [
-  ["#/mass", "Mass search", "Find the peptides that fit a precursor, with static and variable modifications."],
-  ["#/list", "Peptide list", "Paste peptides or drop a search engine’s table, and see the taxa that they point to."],
+  [
+    "#/mass",
+    "Mass search",
+    "Find the peptides that fit a precursor, with static and variable modifications.",
+  ],
+  [
+    "#/list",
+    "Peptide list",
+    "Paste peptides or drop a search engine’s table, and see the taxa that they point to.",
+  ],
   ["#/watchlists", "Watchlists", "Learn when a release ends the uniqueness that your assay rests on."],
   ["#/projects", "Projects", "Bring a run, and see its spectra, peptides and taxa."],
 ];
 
 export default async function view({ signal }) {
   const { counts, releases } = (await api.get("/v1/status", { signal })).status;
-  const holdings = [counted(counts.peptides, "peptide"), counted(counts.proteins, "protein"), `${count(counts.taxa + counts.user_taxa)} taxa`];
+  const holdings = [
+    counted(counts.peptides, "peptide"),
+    counted(counts.proteins, "protein"),
+    `${count(counts.taxa + counts.user_taxa)} taxa`,
+  ];
   const tool = ([href, title, text]) => el("a.card", { href }, el("h2", title), el("p", text));
   return [
     el(
@@ -32,7 +44,14 @@ export default async function view({ signal }) {
     el("div.tools", TOOLS.map(tool)),
     el(
       "p.holdings",
-      joined([...holdings, ...releases.map((each) => `${each.source} ${each.label}`), el("a", { href: "#/status" }, "Status")], " · "),
+      joined(
+        [
+          ...holdings,
+          ...releases.map((each) => `${each.source} ${each.label}`),
+          el("a", { href: "#/status" }, "Status"),
+        ],
+        " · ",
+      ),
     ),
   ];
 }
@@ -46,14 +65,21 @@ async function exampleLinks(signal) {
     ["Taxon", taxon?.name],
     ["m/z", precursor],
   ].filter(([, q]) => q);
-  const link = ([kind, q]) => el("li", el("a", { href: withQuery("#/search", { q }) }, el("span.muted", kind), " ", q));
+  const link = ([kind, q]) =>
+    el("li", el("a", { href: withQuery("#/search", { q }) }, el("span.muted", kind), " ", q));
   return el("ul.examples", { "aria-label": "Examples" }, offers.map(link));
 }
 
 function emptyDatabase() {
   return empty(
     "The database is empty",
-    ["Load proteins and a taxonomy with ", el("code", "pepstream ingest FILE…"), ", or try the sample with ", el("code", "pepstream up --demo"), "."],
+    [
+      "Load proteins and a taxonomy with ",
+      el("code", "pepstream ingest FILE…"),
+      ", or try the sample with ",
+      el("code", "pepstream up --demo"),
+      ".",
+    ],
     { level: "h2" },
   );
 }

@@ -24,20 +24,33 @@ export default function view(visit) {
   const entry = form(
     async () => show(await input.read()),
     input,
-    el("div.actions", el("button.primary", "Show taxa"), matchingControls(matching), actionButton("Try an example", tryExample, "button.aside")),
+    el(
+      "div.actions",
+      el("button.primary", "Show taxa"),
+      matchingControls(matching),
+      actionButton("Try an example", tryExample, "button.aside"),
+    ),
   );
 
   function show({ sequences, warning }) {
-    const chosen = matchingQuery({ match: entry.elements.match.value, equate_il: entry.elements.equate_il.checked });
+    const chosen = matchingQuery({
+      match: entry.elements.match.value,
+      equate_il: entry.elements.equate_il.checked,
+    });
     navigateCarrying("#/list", chosen, { peptides: sequences.join() }, warning ? { warning } : null);
   }
 
   if (!sequences.length) {
-    const detail = "See which taxa your peptides point to. Tables from MaxQuant, FragPipe, DIA-NN, Sage and Comet are read as they are.";
+    const detail =
+      "See which taxa your peptides point to. Tables from MaxQuant, FragPipe, DIA-NN, Sage and Comet are read as they are.";
     return [heading("Peptide list", { detail }), card(null, entry)];
   }
-  const watch = () => navigateCarrying("#/watchlists", { equate_il: matching.equate_il }, { peptides: sequences.join() });
-  const how = [matching.match === "digest" ? "matched to the digest" : "matched as substrings", matching.equate_il && "with I read as L"];
+  const watch = () =>
+    navigateCarrying("#/watchlists", { equate_il: matching.equate_il }, { peptides: sequences.join() });
+  const how = [
+    matching.match === "digest" ? "matched to the digest" : "matched as substrings",
+    matching.equate_il && "with I read as L",
+  ];
   const editor = el("div", { id: "editor", hidden: true }, card(null, entry));
   const toggle = (event) => {
     editor.hidden = !editor.hidden;
@@ -48,7 +61,11 @@ export default function view(visit) {
     heading("Peptide list", {
       detail: [counted(sequences.length, "peptide"), ...how].filter(Boolean).join(", "),
       actions: [
-        el("button", { type: "button", "aria-expanded": "false", "aria-controls": "editor", onclick: toggle }, "Edit the list"),
+        el(
+          "button",
+          { type: "button", "aria-expanded": "false", "aria-controls": "editor", onclick: toggle },
+          "Edit the list",
+        ),
         el("button", { type: "button", onclick: watch }, "Watch these"),
       ],
     }),

@@ -19,7 +19,11 @@ const LISTED_PROTEOMES = 8;
 export default async function view({ path, query, signal }) {
   const sequence = path[0].toUpperCase();
   const matching = matchingIn(query);
-  const watch = el("a.button", { href: withQuery("#/watchlists", { peptides: sequence, equate_il: matching.equate_il }) }, "Watch");
+  const watch = el(
+    "a.button",
+    { href: withQuery("#/watchlists", { peptides: sequence, equate_il: matching.equate_il }) },
+    "Watch",
+  );
   const top = heading(el("span.sequence", sequence), {
     kind: "Peptide",
     actions: [matchingControls(matching, (changes) => navigate(addressWith(changes))), watch],
@@ -28,7 +32,10 @@ export default async function view({ path, query, signal }) {
 }
 
 async function details(sequence, matching, signal) {
-  const { peptides: [peptide], too_short } = await api.post("/v1/lookup", { sequences: [sequence], ...matching }, { signal });
+  const {
+    peptides: [peptide],
+    too_short,
+  } = await api.post("/v1/lookup", { sequences: [sequence], ...matching }, { signal });
   if (!peptide) return card(null, notFound(sequence, matching, too_short.length > 0));
   const [taxa, proteins] = await Promise.all([
     taxaAbove([peptide.taxon_lca], signal),
@@ -44,11 +51,17 @@ async function details(sequence, matching, signal) {
   ]);
   const lineage = lineageOf(peptide.taxon_lca, taxa);
   return [
-    !peptide.is_metadata_updated && notice("warning", "An update is on its way, so the taxa and flags may be about to change."),
+    !peptide.is_metadata_updated &&
+      notice("warning", "An update is on its way, so the taxa and flags may be about to change."),
     el(
       "div.columns",
       card("Summary", summary(peptide, lineage)),
-      card("Lineage", lineage.length ? lineageList(lineage) : el("p.muted", "Its proteins have only the root of the taxonomy in common.")),
+      card(
+        "Lineage",
+        lineage.length
+          ? lineageList(lineage)
+          : el("p.muted", "Its proteins have only the root of the taxonomy in common."),
+      ),
     ),
     card(`In ${counted(peptide.proteins.length, "protein")}`, proteins),
   ];
@@ -57,17 +70,23 @@ async function details(sequence, matching, signal) {
 function summary(peptide, lineage) {
   const { mass, proteins, proteome_ids: proteomes } = peptide;
   const flags = [
-    proteins.length === 1 ? badge("Unique to a protein", "good") : badge(`Shared by ${count(proteins.length)} proteins`, "warning"),
+    proteins.length === 1
+      ? badge("Unique to a protein", "good")
+      : badge(`Shared by ${count(proteins.length)} proteins`, "warning"),
     lineage.some((taxon) => taxon.rank === "species") && badge("Unique to a species", "good"),
     peptide.is_swiss_prot && badge("Swiss-Prot", "info"),
     peptide.is_trembl && badge("TrEMBL"),
   ];
   const ion = (charge) => el("span.ion", mzOf(mass, charge).toFixed(4), el("span.muted", ` ${charge}+`));
-  const moreProteomes = proteomes.length > LISTED_PROTEOMES && ` +${count(proteomes.length - LISTED_PROTEOMES)}`;
+  const moreProteomes =
+    proteomes.length > LISTED_PROTEOMES && ` +${count(proteomes.length - LISTED_PROTEOMES)}`;
   return facts([
     ["Flags", el("span.badges", flags)],
     ["LCA", [taxonLink(lcaOf(peptide)), el("span.muted", ` ${peptide.taxon_lca_rank}`)]],
-    ["Taxa", `${count(peptide.taxonomy_ids.length)}, of which ${count(peptide.unique_taxonomy_ids.length)} with a single protein`],
+    [
+      "Taxa",
+      `${count(peptide.taxonomy_ids.length)}, of which ${count(peptide.unique_taxonomy_ids.length)} with a single protein`,
+    ],
     ["Mass", mass === null ? "Unknown, because of B, X or Z" : `${dalton(mass)} Da`],
     ["m/z", mass !== null && joined([1, 2, 3].map(ion), " ")],
     ["Length", counted(peptide.sequence.length, "residue")],
@@ -77,16 +96,27 @@ function summary(peptide, lineage) {
 }
 
 function placeColumns(sequence) {
-  const place = (each) => el("div", `${each.start}–${each.end}`, each.sequence !== sequence && [" as ", el("span.sequence", each.sequence)]);
-  const domains = (protein) => new Set(protein.occurrences.flatMap((each) => each.domains).map((each) => each.note || each.kind));
+  const place = (each) =>
+    el(
+      "div",
+      `${each.start}–${each.end}`,
+      each.sequence !== sequence && [" as ", el("span.sequence", each.sequence)],
+    );
+  const domains = (protein) =>
+    new Set(protein.occurrences.flatMap((each) => each.domains).map((each) => each.note || each.kind));
   return [
     { label: "Position", numeric: true, cell: (protein) => protein.occurrences.map(place) },
-    { label: "Domains", wraps: true, cell: (protein) => [...domains(protein)].join(", ") || el("span.muted", "—") },
+    {
+      label: "Domains",
+      wraps: true,
+      cell: (protein) => [...domains(protein)].join(", ") || el("span.muted", "—"),
+    },
   ];
 }
 
 function notFound(sequence, matching, isTooShort) {
-  const offer = (text, changes) => el("a.button", { href: peptideAddress(sequence, { ...matching, ...changes }) }, text);
+  const offer = (text, changes) =>
+    el("a.button", { href: peptideAddress(sequence, { ...matching, ...changes }) }, text);
   if (isTooShort) {
     const actions = offer("Match the digest", { match: "digest" });
     return empty("It is too short", "A substring needs at least 5 residues.", { level: "h2", actions });
@@ -99,5 +129,9 @@ function notFound(sequence, matching, isTooShort) {
   const explanation = isDigest
     ? "A protein may still contain it, between other cleavage sites or with I and L swapped."
     : "Watch it to learn when a release brings one that does.";
-  return empty(isDigest ? "No protein’s digest yields this peptide" : "No protein contains this peptide", explanation, { level: "h2", actions });
+  return empty(
+    isDigest ? "No protein’s digest yields this peptide" : "No protein contains this peptide",
+    explanation,
+    { level: "h2", actions },
+  );
 }

@@ -2,7 +2,15 @@
 
 import { navigate, path, withQuery } from "../addresses.js";
 import * as api from "../api.js";
-import { addOrganisms, lcaColumn, massColumn, peptideColumn, proteinColumns, proteinsColumn, rankColumn } from "../columns.js";
+import {
+  addOrganisms,
+  lcaColumn,
+  massColumn,
+  peptideColumn,
+  proteinColumns,
+  proteinsColumn,
+  rankColumn,
+} from "../columns.js";
 import { el } from "../dom.js";
 import { card, heading } from "../layout.js";
 import { peptideAddress, taxonLink } from "../links.js";
@@ -44,12 +52,15 @@ export default async function view({ query, signal }) {
       signal,
     });
   const [peptides, proteins, taxa] = await Promise.all([
-    sequence ? api.post("/v1/lookup", { sequences: [sequence] }, { signal }).then((reply) => reply.peptides) : [],
+    sequence
+      ? api.post("/v1/lookup", { sequences: [sequence] }, { signal }).then((reply) => reply.peptides)
+      : [],
     isName ? proteinTable("identifier") : { rows: [] },
     isName ? taxaFor(text, signal) : { rows: [] },
   ]);
 
-  const isExact = (taxon) => taxon.matched_name === undefined || taxon.matched_name.toLowerCase() === text.toLowerCase();
+  const isExact = (taxon) =>
+    taxon.matched_name === undefined || taxon.matched_name.toLowerCase() === text.toLowerCase();
   // In a large database many a word is a peptide too, so one in small letters is first of all a name.
   const isWord = /^[A-Z]?[a-z]+$/.test(text);
   const meanings = [
@@ -64,7 +75,8 @@ export default async function view({ query, signal }) {
   const named = isName && !meanings.length ? await proteinTable("name") : { rows: [] };
   const peptideColumns = [peptideColumn(), massColumn, lcaColumn, proteinsColumn];
   const sections = [
-    peptides.length > 0 && card("Peptide", table({ label: "Peptide", rows: peptides, columns: peptideColumns })),
+    peptides.length > 0 &&
+      card("Peptide", table({ label: "Peptide", rows: peptides, columns: peptideColumns })),
     proteins.rows.length > 0 && card("Proteins with this accession or gene", proteins),
     taxa.rows.length > 0 && card("Taxa", taxa),
     named.rows.length > 0 && card("Proteins with this in their name", named),
@@ -72,8 +84,10 @@ export default async function view({ query, signal }) {
   ].filter(Boolean);
   if (peptides.length && sections.length === 1) return jump(peptideAddress(sequence));
   if (sections.length) return [top, sections];
-  if (sequence && (SURELY_A_PEPTIDE.test(text) || sequence !== text.toUpperCase())) return jump(peptideAddress(sequence));
-  const hint = "Try a peptide, an accession, a gene, a part of a protein’s name, the start of a taxon’s name, a taxon’s id or a mass.";
+  if (sequence && (SURELY_A_PEPTIDE.test(text) || sequence !== text.toUpperCase()))
+    return jump(peptideAddress(sequence));
+  const hint =
+    "Try a peptide, an accession, a gene, a part of a protein’s name, the start of a taxon’s name, a taxon’s id or a mass.";
   const actions = sequence && el("a.button", { href: peptideAddress(sequence) }, "Look for it as a peptide");
   return [top, card(null, empty("Nothing was found", hint, { level: "h2", actions }))];
 }
@@ -87,8 +101,16 @@ function bareSequence(text) {
 async function taxaFor(text, signal) {
   const options = { label: "Taxa", columns: TAXON_COLUMNS, pageSize: 10 };
   if (!/^-?\d{1,9}$/.test(text)) {
-    return pagedTable({ route: "/v1/taxa", query: { name: text, limit: 100 }, items: "taxa", signal, ...options });
+    return pagedTable({
+      route: "/v1/taxa",
+      query: { name: text, limit: 100 },
+      items: "taxa",
+      signal,
+      ...options,
+    });
   }
-  const rows = [(await taxaAbove([Number(text)], signal)).get(Number(text))].filter((taxon) => !taxon.isUnknown);
+  const rows = [(await taxaAbove([Number(text)], signal)).get(Number(text))].filter(
+    (taxon) => !taxon.isUnknown,
+  );
   return Object.assign(table({ ...options, rows }), { rows });
 }

@@ -37,11 +37,22 @@ export default function view({ query }) {
     const stay = el("a.button", { href: "#/" }, `Stay ${link.user}`);
     return el(
       "div.narrow.stack",
-      heading("Change user?", { detail: `You are signed in as ${link.user}, and this link is for ${link.owner}.` }),
-      el("div.actions", stay, actionButton(`Sign in as ${link.owner}`, () => enter(link.token), "button.primary")),
+      heading("Change user?", {
+        detail: `You are signed in as ${link.user}, and this link is for ${link.owner}.`,
+      }),
+      el(
+        "div.actions",
+        stay,
+        actionButton(`Sign in as ${link.owner}`, () => enter(link.token), "button.primary"),
+      ),
     );
   }
-  const input = el("input", { name: "token", type: "password", required: true, autocomplete: "current-password" });
+  const input = el("input", {
+    name: "token",
+    type: "password",
+    required: true,
+    autocomplete: "current-password",
+  });
   return el(
     "div.narrow.stack",
     heading("Sign in", { detail: "Anyone may read the database. Watchlists and projects need a user." }),
@@ -56,7 +67,11 @@ export default function view({ query }) {
     ),
     el(
       "p.muted",
-      ["Open the link that ", el("code", "pepstream up"), " printed, or ask whoever runs this server for a token: "],
+      [
+        "Open the link that ",
+        el("code", "pepstream up"),
+        " printed, or ask whoever runs this server for a token: ",
+      ],
       [el("code", "pepstream user add NAME"), " makes one."],
     ),
   );

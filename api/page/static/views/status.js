@@ -14,7 +14,9 @@ const METHIONINE = { keep: "Kept", remove: "Removed", both: "Kept and removed" }
 
 function changes(added, changed, removed) {
   const parts = Object.entries({ added, changed, removed });
-  return joined(parts.map(([what, number]) => el(number ? "span" : "span.muted", `${count(number)} ${what}`)));
+  return joined(
+    parts.map(([what, number]) => el(number ? "span" : "span.muted", `${count(number)} ${what}`)),
+  );
 }
 
 const RELEASE_COLUMNS = [
@@ -24,14 +26,19 @@ const RELEASE_COLUMNS = [
   { label: "Entries", cell: (each) => changes(each.added, each.changed, each.deleted) },
   {
     label: "Peptides",
-    cell: ({ peptides }) => (peptides ? changes(peptides.added, peptides.changed, peptides.removed) : el("span.muted", "—")),
+    cell: ({ peptides }) =>
+      peptides ? changes(peptides.added, peptides.changed, peptides.removed) : el("span.muted", "—"),
   },
 ];
 const REJECTED_COLUMNS = [
   { label: "When", cell: (each) => moment(each.rejected_at) },
   { label: "File", wraps: true, cell: (each) => `${each.file}, line ${each.line}` },
   { label: "Accession", cell: (each) => each.accession },
-  { label: "Cause", wraps: true, cell: (each) => [each.cause, each.excerpt && el("div", el("code", each.excerpt))] },
+  {
+    label: "Cause",
+    wraps: true,
+    cell: (each) => [each.cause, each.excerpt && el("div", el("code", each.excerpt))],
+  },
 ];
 const DEAD_LETTER_COLUMNS = [
   { label: "Event", cell: (each) => `${each.topic}, partition ${each.partition}, offset ${each.offset}` },
@@ -53,9 +60,15 @@ export default async function view({ signal }) {
   let samples = [];
 
   async function update() {
-    const [{ status }, history] = await Promise.all([api.get("/v1/status", { signal }), api.get("/v1/releases", { signal })]);
+    const [{ status }, history] = await Promise.all([
+      api.get("/v1/status", { signal }),
+      api.get("/v1/releases", { signal }),
+    ]);
     const now = performance.now() / 1000;
-    samples = [...samples.filter((sample) => sample.at > now - SECONDS_SHOWN), { at: now, ...status.activity }];
+    samples = [
+      ...samples.filter((sample) => sample.at > now - SECONDS_SHOWN),
+      { at: now, ...status.activity },
+    ];
     warning.show(Object.values(status.backlog).some(Boolean) && !status.activity.workers);
     figures.show(status.counts, status.revision);
     backlog.show(status.backlog, status.activity);
@@ -94,13 +107,26 @@ function part(draw) {
 }
 
 function stalled(isStalled) {
-  return isStalled && notice("warning", "Changes are waiting, and no worker is running. Start one with ", el("code", "pepstream worker"), ".");
+  return (
+    isStalled &&
+    notice(
+      "warning",
+      "Changes are waiting, and no worker is running. Start one with ",
+      el("code", "pepstream worker"),
+      ".",
+    )
+  );
 }
 
 function countTiles(counts, revision) {
   return tiles([
     ["Proteins", count(counts.proteins), `revision ${count(revision)}`],
-    ["Peptides", count(counts.peptides), counts.ambiguous_peptides_dropped > 0 && `${count(counts.ambiguous_peptides_dropped)} too ambiguous to keep`],
+    [
+      "Peptides",
+      count(counts.peptides),
+      counts.ambiguous_peptides_dropped > 0 &&
+        `${count(counts.ambiguous_peptides_dropped)} too ambiguous to keep`,
+    ],
     ["Protein sets", count(counts.protein_sets)],
     ["Taxa", count(counts.taxa), counts.user_taxa > 0 && `and ${count(counts.user_taxa)} of your own`],
   ]);
@@ -108,12 +134,20 @@ function countTiles(counts, revision) {
 
 function backlogFacts(backlog, { workers, median_delay_seconds: median, longest_delay_seconds: longest }) {
   return facts([
-    ["State", Object.values(backlog).some(Boolean) ? badge("Behind the log", "warning") : badge("Up to date", "good")],
+    [
+      "State",
+      Object.values(backlog).some(Boolean) ? badge("Behind the log", "warning") : badge("Up to date", "good"),
+    ],
     ["Events to apply", count(backlog.events)],
     ["Residues to digest", count(backlog.residues)],
     ["Sets to recompute", count(backlog.stale_sets)],
     ["Workers", count(workers)],
-    ["Delay", median === null ? "No change in the last ten minutes" : `${duration(median)} median, ${duration(longest)} at most`],
+    [
+      "Delay",
+      median === null
+        ? "No change in the last ten minutes"
+        : `${duration(median)} median, ${duration(longest)} at most`,
+    ],
   ]);
 }
 
@@ -128,16 +162,29 @@ function throughput(samples) {
     const points = rates.map(({ age, rate }) => `${SECONDS_SHOWN - age},${1 - rate / (peak || 1)}`).join(" ");
     return el(
       "div.meter",
-      el("p", el("span.muted", label), el("span", rates.length ? [el("strong", count(rates.at(-1).rate)), " per second"] : "Measuring…")),
-      svg("svg", { viewBox: `0 0 ${SECONDS_SHOWN} 1`, preserveAspectRatio: "none", "aria-hidden": "true" }, svg("polyline", { points })),
-      el("p.muted", el("small", `Two minutes; peak ${count(peak)} per second`), el("small", `${count(samples.at(-1)[counter])} in all`)),
+      el(
+        "p",
+        el("span.muted", label),
+        el("span", rates.length ? [el("strong", count(rates.at(-1).rate)), " per second"] : "Measuring…"),
+      ),
+      svg(
+        "svg",
+        { viewBox: `0 0 ${SECONDS_SHOWN} 1`, preserveAspectRatio: "none", "aria-hidden": "true" },
+        svg("polyline", { points }),
+      ),
+      el(
+        "p.muted",
+        el("small", `Last two minutes, peak ${count(peak)}`),
+        el("small", `${count(samples.at(-1)[counter])} in all`),
+      ),
     );
   };
   return [meter("Events applied", "events_applied"), meter("Peptides written", "peptide_writes")];
 }
 
 function releaseTable(history, current) {
-  const isCurrent = (release) => current.some((each) => each.source === release.source && each.published_at === release.published_at);
+  const isCurrent = (release) =>
+    current.some((each) => each.source === release.source && each.published_at === release.published_at);
   return table({
     label: "Releases",
     rows: history.map((release) => ({ ...release, isCurrent: isCurrent(release) })),
@@ -152,18 +199,34 @@ function latestOf(rows, total) {
 }
 
 function rejectedCard(rows, total) {
-  const listed = table({ label: "Rejected entries", rows: rows.toReversed(), columns: REJECTED_COLUMNS, pageSize: 10, empty: "No entry has been rejected." });
+  const listed = table({
+    label: "Rejected entries",
+    rows: rows.toReversed(),
+    columns: REJECTED_COLUMNS,
+    pageSize: 10,
+    empty: "No entry has been rejected.",
+  });
   return card("Rejected entries", latestOf(rows, total), listed);
 }
 
 function deadLetterCard(rows, total) {
-  return total > 0 && card("Unreadable events", latestOf(rows, total), table({ label: "Unreadable events", rows, columns: DEAD_LETTER_COLUMNS }));
+  return (
+    total > 0 &&
+    card(
+      "Unreadable events",
+      latestOf(rows, total),
+      table({ label: "Unreadable events", rows, columns: DEAD_LETTER_COLUMNS }),
+    )
+  );
 }
 
 function digestionFacts(digestion, log) {
   return facts([
     ["Protease", `${digestion.protease}${digestion.semi_specific ? ", semi-specific" : ""}`],
-    ["Peptides", `${digestion.min_length} to ${digestion.max_length} residues, up to ${counted(digestion.missed_cleavages, "missed cleavage")}`],
+    [
+      "Peptides",
+      `${digestion.min_length} to ${digestion.max_length} residues, up to ${counted(digestion.missed_cleavages, "missed cleavage")}`,
+    ],
     ["First methionine", METHIONINE[digestion.initiator_methionine]],
     ["Reversed decoys", digestion.decoys ? "Yes" : "No"],
     ["Event log", { embedded: "Embedded in PostgreSQL", kafka: "Kafka" }[log]],

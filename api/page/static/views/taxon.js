@@ -18,7 +18,10 @@ export default async function view({ path: [asked], query, signal }) {
     route: `/v1/taxa/${taxon.id}/children`,
     items: "taxa",
     label: "Taxa directly below",
-    columns: [{ label: "Taxon", wraps: true, key: taxonName, cell: taxonLink }, rankColumn((each) => each.rank)],
+    columns: [
+      { label: "Taxon", wraps: true, key: taxonName, cell: taxonLink },
+      rankColumn((each) => each.rank),
+    ],
     pageSize: 8,
     empty: "There is none.",
     signal,
@@ -35,9 +38,14 @@ export default async function view({ path: [asked], query, signal }) {
       signal,
     });
   const names = other_names.slice(0, 6).map((each) => each.name);
-  const reading = equateIlBox(matching.equate_il, (event) => navigate(addressWith({ equate_il: event.target.checked })));
+  const reading = equateIlBox(matching.equate_il, (event) =>
+    navigate(addressWith({ equate_il: event.target.checked })),
+  );
   return [
-    heading(taxonName(taxon), { kind: "Taxon", detail: [taxon.rank, `id ${taxon.id}`, ...names].join(" · ") }),
+    heading(taxonName(taxon), {
+      kind: "Taxon",
+      detail: [taxon.rank, `id ${taxon.id}`, ...names].join(" · "),
+    }),
     Number(asked) !== taxon.id && notice("info", `Taxon ${asked} was merged into this one.`),
     el(
       "div.columns",

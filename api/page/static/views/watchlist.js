@@ -30,7 +30,10 @@ export default async function view({ path: [name], signal }) {
     label: "History",
     columns: changeColumns(matching),
     pageSize: 10,
-    empty: empty("Nothing has changed yet", "A change to any of these peptides will appear here as it happens."),
+    empty: empty(
+      "Nothing has changed yet",
+      "A change to any of these peptides will appear here as it happens.",
+    ),
     signal,
   });
   const peptides = await pagedTable({
@@ -79,7 +82,11 @@ export default async function view({ path: [name], signal }) {
     },
   });
 
-  const download = el("a.button", { href: api.url(`${address}/history`, { format: "tsv" }), download: `${name}-history.tsv` }, "Download history");
+  const download = el(
+    "a.button",
+    { href: api.url(`${address}/history`, { format: "tsv" }), download: `${name}-history.tsv` },
+    "Download history",
+  );
   return [
     heading(name, {
       kind: el("a", { href: "#/watchlists" }, "Watchlist"),
@@ -88,7 +95,11 @@ export default async function view({ path: [name], signal }) {
     }),
     figures,
     card({ title: "History", actions: [mark, download] }, history),
-    card("Peptides now", peptides, el("details", el("summary", "Add or remove peptides"), editForm(address, signal))),
+    card(
+      "Peptides now",
+      peptides,
+      el("details", el("summary", "Add or remove peptides"), editForm(address, signal)),
+    ),
   ];
 }
 
@@ -104,14 +115,21 @@ function summary(list) {
 function stateColumns(matching) {
   const uniqueness = ({ state }) => {
     if (!state) return badge("In no protein");
-    const flags = [state.is_unique_to_protein && badge("Protein", "good"), state.is_unique_to_species && badge("Species", "good")];
+    const flags = [
+      state.is_unique_to_protein && badge("Protein", "good"),
+      state.is_unique_to_species && badge("Species", "good"),
+    ];
     return flags.some(Boolean) ? el("span.badges.unbroken", flags) : badge("Neither", "warning");
   };
   const rank = ({ state }) => (state ? 1 + state.is_unique_to_species + 2 * state.is_unique_to_protein : 0);
   return [
     peptideColumn(matching),
     { label: "Unique to", key: rank, cell: uniqueness },
-    { label: "LCA", key: ({ state }) => state?.taxon_lca_name ?? "", cell: ({ state }) => state && taxonLink(lcaOf(state)) },
+    {
+      label: "LCA",
+      key: ({ state }) => state?.taxon_lca_name ?? "",
+      cell: ({ state }) => state && taxonLink(lcaOf(state)),
+    },
     {
       label: "Proteins",
       key: ({ state }) => state?.protein_count ?? 0,
@@ -126,7 +144,11 @@ function editForm(address, signal) {
     await api.patch(address, { [action]: (await input.read()).sequences });
     if (!signal.aborted) refresh();
   };
-  return form(edit("add"), input, el("div.actions", el("button.primary", "Add these"), actionButton("Remove these", edit("remove"))));
+  return form(
+    edit("add"),
+    input,
+    el("div.actions", el("button.primary", "Add these"), actionButton("Remove these", edit("remove"))),
+  );
 }
 
 async function deleteList(name, address) {
