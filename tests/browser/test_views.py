@@ -85,6 +85,7 @@ async def test_the_keyboard_alone_finds_a_peptide_that_is_spelled_with_the_wrong
     await expect(page.get_by_label("Read I as L")).to_be_focused()
 
     await search(page, "VVYPWTQ")
+    await expect(page.get_by_role("heading", name="VVYPWTQ", exact=True)).to_be_focused()
     await page.get_by_role("link", name="Try as a substring").press("Enter")
     await expect(rows(page, "Proteins").first).to_contain_text("34\N{EN DASH}40")
 
