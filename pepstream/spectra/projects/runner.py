@@ -7,8 +7,6 @@ import shutil
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-import asyncpg
-
 from pepstream.spectra.projects import mail, tasks, tidying, transitions
 from pepstream.spectra.projects.attempt import Attempt
 from pepstream.spectra.projects.mail import MailOptions
@@ -56,25 +54,31 @@ class Runner:
                 self._repeat(lambda: mail.send_due(self._database, mailing), self._mail_due, "Mail")
             )
         try:
-            await run_together(retrying(self._in_session, "Running tasks", other_failures=4), *chores)
+            await run_together(self._repeat(self._in_session, self._news, "Running tasks"), *chores)
         finally:
             for attempt in self._attempts:
                 attempt.stop()
 
     async def _in_session(self) -> None:
-        try:
-            async with self._database.session() as session:
-                await session.execute(SQL["name_session"], self._name)
-                await session.add_listener(CHANNEL, lambda *_: self._news.set())
-                try:
-                    while True:
-                        await self._step(session)
-                        await _wait(self._news, _SECONDS_BETWEEN_REPORTS if self._attempts else None)
-                except asyncio.CancelledError:
-                    await self._leave(session)
+        """Returns after a failure, unless that came at once: only those in a row should end the worker."""
+        async with self._database.session() as session:
+            await session.execute(SQL["name_session"], self._name)
+            await session.add_listener(CHANNEL, lambda *_: self._news.set())
+            has_worked = False
+            try:
+                while True:
+                    await self._step(session)
+                    has_worked = True
+                    await _wait(self._news, _SECONDS_BETWEEN_REPORTS if self._attempts else None)
+            except asyncio.CancelledError:
+                await self._leave(session)
+                raise
+            except Exception as error:
+                if not has_worked:
                     raise
-        except asyncpg.IdleInTransactionSessionTimeoutError as error:
-            raise ConnectionError("the worker had hung") from error
+                if not is_connection_failure(error):
+                    logger.warning("Running tasks failed and will be tried again: %s", error)
+                self._news.set()
 
     async def _step(self, session: Connection) -> None:
         apps: list[App] = [app for app in APP_TITLES if app not in _PROGRAMS or shutil.which(app)]

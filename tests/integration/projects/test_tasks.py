@@ -1,5 +1,6 @@
 """Tasks in real processes: their order and threads, cancelling, dying workers, and mail."""
 
+import asyncio
 import os
 import signal
 from contextlib import contextmanager
@@ -8,11 +9,14 @@ from email import message_from_bytes, policy
 import psutil
 from aiosmtpd.controller import Controller
 
+from pepstream import spectra
 from pepstream.spectra.projects import transitions
 from pepstream.spectra.projects.mail import MailOptions
-from pepstream.spectra.projects.store import DATASET
+from pepstream.spectra.projects.runner import Runner
+from pepstream.spectra.projects.store import DATASET, Store
 from tests.integration.projects.lab import is_gone, until
 from tests.support.commands import Pepstream, free_port
+from tests.support.spectra import uploads, write_toppic_table
 
 
 class Mailbox:
@@ -78,10 +82,17 @@ async def test_cancelling_and_deleting_kill_the_program_and_leave_nothing(lab, a
 async def test_a_task_outlasts_a_killed_worker_a_stopped_one_and_a_lost_session(lab, ada, dataset, topfd):
     project = await lab.project_with(ada, dataset)
     await ada.start(project, "topfd")
+
+    async def is_taken_for_hung():
+        await lab.fetch("UPDATE pepstream.task_runner SET seen_at = now() - interval '61 s'")
+        return await ada.tasks(project, "waiting_for") == ["worker"]
+
     with Pepstream.at(lab.site).start("worker") as worker:
         try:
             program = await topfd.started()
             parent = psutil.Process(program).ppid()
+            worker.send_signal(signal.SIGSTOP)
+            await until(is_taken_for_hung)
         finally:
             worker.kill()
     await until(lambda: is_gone(program) and is_gone(parent))
@@ -118,6 +129,49 @@ async def test_a_task_whose_process_keeps_dying_fails_in_the_end(lab, ada, datas
         assert await ada.settled(project) == ["failed"]
     await until(lambda: is_gone(program))
     assert "interrupted 2 times" in (await ada.tasks(project, "error"))[0]
+
+
+async def test_a_worker_with_another_folder_leaves_a_task_alone(lab, ada, run_file, tmp_path):
+    project, elsewhere = await ada.create(), Store(tmp_path / "elsewhere")
+    await ada.upload(project, run_file)
+    seen = set()
+
+    async def has_looked_twice():
+        seen.update(
+            await lab.fetch("SELECT seen_at FROM pepstream.task_runner WHERE store = $1", elsewhere.id)
+        )
+        await lab.fetch("SELECT pg_notify($1, '')", transitions.CHANNEL)
+        return len(seen) > 1
+
+    runner = asyncio.create_task(Runner(lab.database, elsewhere, 1).run())
+    await until(has_looked_twice)
+    assert (await ada.tasks(project), await ada.tasks(project, "waiting_for")) == (["waiting"], ["worker"])
+    runner.cancel()
+    await asyncio.wait([runner])
+
+
+async def test_toppic_searches_the_proteins_that_the_project_had_when_it_was_asked(
+    lab, ada, dataset, topfd, tmp_path
+):
+    project, table = (
+        await lab.project_with(ada, dataset),
+        write_toppic_table(tmp_path / "table", [(2, "NAME", "M.PEP.K")]),
+    )
+    spectra.import_files(lab.folder(project) / DATASET, uploads(tmp_path / "bin" / "result"))
+    (toppic := tmp_path / "bin" / "toppic").write_text(
+        f'#!/bin/sh\nsed "s/NAME/$(head -1 proteins.fasta | cut -c2-)/" "{table}" > run_ms2_toppic_prsm.tsv\n'
+    )
+    toppic.chmod(0o755)
+    await ada("PUT", f"{project}/fasta?name=old.fasta", data=b">OLD\nMPEPK\n")
+    await ada.start(project, "toppic")
+    assert (await ada("PUT", f"{project}/fasta?name=new.fasta", data=b">NEW\nMPEPK\n"))[
+        "fasta_file"
+    ] == "new.fasta"
+    async with lab.worker():
+        assert await ada.settled(project) == ["succeeded"]
+        await until(lambda: len(lab.files()) == 2)
+    assert (await ada("GET", f"{project}/sequences"))["sequences"][0]["protein_accession"] == "OLD"
+    assert [path.read_text() for path in lab.folder(project).glob("inputs/*")] == [">NEW\nMPEPK\n"]
 
 
 async def test_a_failed_import_changes_nothing_and_its_mail_outlasts_failures(

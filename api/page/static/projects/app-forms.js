@@ -24,7 +24,9 @@ export default async function view(open, { path: [app], signal }) {
   if (!APPS.has(app)) throw new api.ApiError(404, "There is no such analysis");
   if (!open.project.is_yours) throw new api.ApiError(403, "Only its owner changes a project");
   const { title, purpose, controls } = APPS.get(app);
-  const [capacity, defaults] = await Promise.all([api.get("/v1/task_capacity", { signal }), defaultsOf(app, open, signal)]);
+  const [capacity, schemas] = await Promise.all([api.get("/v1/task_capacity", { signal }), parametersOf(app, signal)]);
+  const last = open.tasks.find((task) => task.app === app)?.parameters;
+  const defaults = last ?? Object.fromEntries(Object.entries(schemas).map(([name, schema]) => [name, schema.default]));
   if (capacity.workers && !capacity.apps.includes(app)) {
     const advice = ["Install TopPIC Suite (Debian's ", el("code", "toppic"), ") there, or run it elsewhere and import its results."];
     return card(title, notice("warning", `${title} is not installed on any worker. `, advice));
@@ -32,8 +34,11 @@ export default async function view(open, { path: [app], signal }) {
 
   const named = new Map();
   const add = (name, label, control) => field(label, named.set(name, control).get(name));
-  const number = (name, label, attributes) =>
-    add(name, label, el("input", { type: "number", step: "any", required: true, value: defaults[name], ...attributes }));
+  function number(name, label, placeholder) {
+    const { type, minimum: min, maximum: max } = schemas[name].anyOf?.[0] ?? schemas[name];
+    const limits = { min, max, step: type === "integer" ? 1 : "any", required: !schemas[name].anyOf };
+    return add(name, label, el("input", { type: "number", value: defaults[name], placeholder, ...limits }));
+  }
   const choice = (name, label, options) => add(name, label, select({}, options, String(defaults[name] ?? "")));
   const { content, extra, fasta } = controls({ number, choice, defaults, open });
   const threads = el("input", { type: "number", min: 1, max: 256, required: true, value: Math.ceil(capacity.threads / capacity.workers) || 1 });
@@ -56,13 +61,11 @@ export default async function view(open, { path: [app], signal }) {
   ];
 }
 
-/** Those of the app's last task, or else the API's own. */
-async function defaultsOf(app, { tasks }, signal) {
-  const last = tasks.find((task) => task.app === app);
-  if (last) return last.parameters;
+/** Their types, limits and defaults, as the API describes them. */
+async function parametersOf(app, signal) {
   const { paths, components } = await api.get("/v1/openapi.json", { signal });
   const name = paths[`/v1/projects/{code}/${app}`].post.requestBody.content["application/json"].schema.$ref.split("/").at(-1);
-  return Object.fromEntries(Object.entries(components.schemas[name].properties).map(([key, schema]) => [key, schema.default]));
+  return components.schemas[name].properties;
 }
 
 function identify({ number, choice, defaults }) {
@@ -74,11 +77,11 @@ function identify({ number, choice, defaults }) {
       "div.fields.settings",
       number("precursor_tolerance", "Precursor tolerance"),
       choice("precursor_unit", "Precursor unit", UNITS),
-      number("fragment_tolerance", "Fragment tolerance", { required: false, placeholder: "Found from the run" }),
+      number("fragment_tolerance", "Fragment tolerance", "Automatic"),
       choice("fragment_unit", "Fragment unit", UNITS),
-      number("max_isotope_error", "Largest isotope error", { step: 1, min: 0, max: 3 }),
-      number("max_variable_modifications", "Most variable modifications", { step: 1, min: 0, max: 5 }),
-      number("taxon_id", "Only within taxon", { step: 1, required: false, placeholder: "NCBI's id" }),
+      number("max_isotope_error", "Largest isotope error"),
+      number("max_variable_modifications", "Most variable modifications"),
+      number("taxon_id", "Only within taxon", "NCBI's id"),
     ),
     modifications,
   ];
@@ -89,8 +92,8 @@ function topfd({ number, choice }) {
   const content = el(
     "div.fields.settings",
     choice("activation", "Activation", ACTIVATIONS),
-    number("max_charge", "Highest charge", { step: 1 }),
-    number("max_mass", "Highest mass (Da)", { step: 1 }),
+    number("max_charge", "Highest charge"),
+    number("max_mass", "Highest mass (Da)"),
     number("mz_error", "Peak error (m/z)"),
     number("ms1_signal_to_noise", "MS1 signal to noise"),
     number("ms2_signal_to_noise", "MS2 signal to noise"),
@@ -112,10 +115,10 @@ function toppic({ number, choice, defaults, open: { project, tasks, address } })
       "div.fields.settings",
       choice("activation", "Activation", ACTIVATIONS),
       choice("fixed_modification", "Fixed modification", [["", "None"], ["C57", "Carbamidomethyl (C)"], ["C58", "Carboxymethyl (C)"]]),
-      number("error_tolerance_ppm", "Mass error (ppm)", { step: 1 }),
-      number("max_shifts", "Most unexpected shifts", { step: 1, min: 0, max: 2 }),
-      number("min_shift", "Lowest shift (Da)", { step: 1 }),
-      number("max_shift", "Highest shift (Da)", { step: 1 }),
+      number("error_tolerance_ppm", "Mass error (ppm)"),
+      number("max_shifts", "Most unexpected shifts"),
+      number("min_shift", "Lowest shift (Da)"),
+      number("max_shift", "Highest shift (Da)"),
       choice("spectrum_cutoff_type", "Cut spectra off by", CUTOFFS),
       number("spectrum_cutoff", "Spectrum cutoff"),
       choice("proteoform_cutoff_type", "Cut proteoforms off by", CUTOFFS),

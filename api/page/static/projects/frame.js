@@ -56,7 +56,7 @@ export async function openProject(code, part, signal) {
   addEventListener("pepstream:tasks", () => update().catch(() => {}), { signal });
   mark.set(true);
 
-  const [facts, tabs, warning] = [el("span"), el("nav.project-tabs", { "aria-label": "Project" }), el("div.problem")];
+  const [facts, tabs, warning] = [el("span.project-facts"), el("nav.project-tabs", { "aria-label": "Project" }), el("div.problem")];
   const drawn = new Map();
   open.watch(() => {
     const { project, tasks } = open;
@@ -66,7 +66,8 @@ export async function openProject(code, part, signal) {
     redraw(tabs, lastSuccess(open), () => tabsOf(open, part));
     redraw(warning, lacksWorker, () => lacksWorker && noWorker());
   });
-  const top = heading(open.project.name, { kind: el("a", { href: "#/projects" }, "Project"), detail: facts });
+  const actions = open.project.spectra > 0 && el("a.button", { href: api.url(`${route}/dataset`), title: "One SQLite file" }, "Download dataset");
+  const top = heading(open.project.name, { kind: el("a", { href: "#/projects" }, "Project"), detail: facts, actions });
   return Object.assign(open, { header: [top, tabs, warning, open.project.is_yours && uploadPanel(code)] });
 }
 
@@ -87,7 +88,7 @@ function lastSuccess({ tasks }) {
 
 function factsOf(project) {
   const texts = [project.file_name, !project.is_yours && `by ${project.owner}`, moment(project.created_at)];
-  return [el("span.badges", statusBadge(project), accessBadge(project)), " ", joined(texts, " · ")];
+  return [statusBadge(project), accessBadge(project), el("span", joined(texts, " · "))];
 }
 
 function tabsOf({ project, address }, current) {

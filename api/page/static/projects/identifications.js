@@ -25,7 +25,7 @@ function scanColumn({ address }) {
 }
 
 export async function identifications(open, { query, signal }) {
-  if (!hasSearch(open)) return notSearched(open);
+  if (!(await hasSearch(open, signal))) return notSearched(open);
   const [fdr, route] = [query.get("fdr") ?? "0.01", `${open.route}/identifications`];
   const peptide = (each) => el("a.sequence", { href: peptideAddress(each.peptide, AS_SPECTRA_SEE_IT), title: each.proforma }, markedResidues(each));
   const columns = [
@@ -44,7 +44,7 @@ export async function identifications(open, { query, signal }) {
 }
 
 export async function taxa(open, { query, signal }) {
-  if (!hasSearch(open)) return notSearched(open);
+  if (!(await hasSearch(open, signal))) return notSearched(open);
   const fdr = query.get("fdr") ?? "0.01";
   const sequences = Object.keys((await api.get(`${open.route}/peptides`, { signal, query: { fdr } })).peptides);
   const zoom = { taxon: query.get("taxon"), all_ranks: query.has("all_ranks") };
@@ -70,9 +70,10 @@ export async function proteoforms(open, { signal }) {
   return card("TopPIC's matches", await pagedTable({ route, query: { limit: 5000 }, items: "sequences", signal, label: "Proteoforms", columns }));
 }
 
-/** Since the last run was imported, a search may have found nothing at 1% and yet something at 5%. */
-function hasSearch({ project, tasks }) {
-  return project.identifications > 0 || tasks.some((task) => task.app === "identify" && task.status === "succeeded");
+/** A search may have found nothing at 1%, and yet something at 5%. */
+async function hasSearch({ project, route }, signal) {
+  if (project.identifications || !project.spectra) return project.identifications > 0;
+  return (await api.get(`${route}/summary`, { signal })).sources.some(({ part }) => part === "identifications");
 }
 
 function notSearched(open) {

@@ -14,7 +14,7 @@ import { accessBadge, noWorker, statusBadge } from "./frame.js";
 import { filesDrop, sendFiles, size } from "./uploads.js";
 
 const PURPOSE = "Bring an mzML run, and see its spectra, envelopes, peptides and taxa.";
-const figure = (label, name) => ({ label, numeric: true, key: (each) => each[name], cell: (each) => count(each[name]) });
+const figure = (label, name) => ({ label, numeric: true, key: (each) => each[name], cell: (each) => (each[name] ? count(each[name]) : "–") });
 const COLUMNS = [
   { label: "Name", wraps: true, key: (each) => each.name, cell: ({ code, name }) => el("a", { href: path`#/projects/${code}` }, name) },
   { label: "Status", key: (each) => each.status, cell: statusBadge },
@@ -44,7 +44,7 @@ export default async function view({ signal }) {
   return [
     heading("Projects", { detail: PURPOSE }),
     capacity?.workers === 0 && noWorker(),
-    card(user ? "Yours and public ones" : "Public projects", listed),
+    card(user ? "Your projects and public ones" : "Public projects", listed),
     user ? card("New project", startForm(capacity, signal)) : card(null, signInFirst("Sign in to upload a run of your own.", "h2")),
   ];
 }
@@ -54,7 +54,7 @@ function startForm(capacity, signal) {
   const name = el("input", { name: "title", required: true, maxlength: 200, pattern: ".*\\S.*", autocomplete: "off" });
   const description = el("textarea.prose", { rows: 2, maxlength: 5000 });
   const isPublic = checkbox("Public: everyone may read it");
-  const steps = [["", "Nothing"], ["identify", "Identify peptides"], capacity.apps.includes("topfd") && ["topfd", "Find envelopes with TopFD"]];
+  const steps = [["", "Do nothing more"], ["identify", "Identify peptides"], capacity.apps.includes("topfd") && ["topfd", "Find envelopes with TopFD"]];
   const next = select({}, steps.filter(Boolean));
   const chosen = el("span", "Drop an mzML run here, or choose one");
   const hint = el("small", `It may be compressed, and up to ${size(capacity.max_upload_bytes)}. Its msalign, env and TopPIC files may come along.`);

@@ -9,17 +9,15 @@ import { failure } from "../states.js";
 import { APPS } from "./app-forms.js";
 import { chromatogram } from "./chromatogram.js";
 import { taskList } from "./tasks.js";
-import { filesDrop, looksLikeRun, sendFiles } from "./uploads.js";
+import { filesDrop, isUploading, looksLikeRun, sendFiles } from "./uploads.js";
 
 export default async function view(open, { signal }) {
-  const { project, route } = open;
+  const { project } = open;
   const tasks = card({ title: "Tasks", actions: open.mark }, taskList(open));
-  return [
-    project.description && el("p.description", project.description),
-    project.spectra > 0 && (await contents(open, signal).catch((error) => card(null, failure(error)))),
-    project.is_yours ? el("div.project-work", tasks, nextSteps(open)) : tasks,
-    project.spectra > 0 && el("p.muted", el("a", { href: api.url(`${route}/dataset`) }, "Download the dataset"), " as one SQLite file."),
-  ];
+  const work = project.is_yours ? el("div.project-work", tasks, nextSteps(open)) : tasks;
+  const held = project.spectra > 0 && (await contents(open, signal).catch((error) => card(null, failure(error))));
+  const needsAttention = project.status !== "success" || isUploading(project.code);
+  return [project.description && el("p.description", project.description), needsAttention ? [work, held] : [held, work]];
 }
 
 async function contents({ route, address }, signal) {

@@ -29,7 +29,7 @@ export default async function view(open, { query, signal }) {
   const unzoom = el("button", { type: "button", onclick: () => peaks.zoom(null) }, "Whole spectrum");
   const buttons = STEPS.map((step) => el("button", { type: "button", "aria-keyshortcuts": step.key, onclick: () => take(step) }, step.label));
   const peaks = spectrumPlot({ signal, onScan: go, onZoom: (range) => (unzoom.hidden = !range) });
-  const time = summary.has_run && trace.scans.length > 1 && chromatogram(trace, { signal, height: 150, onScan: go });
+  const time = summary.has_run && trace.scans.length > 1 && chromatogram(trace, { signal, height: 100, onScan: go });
 
   async function load(wanted) {
     const turn = ++asked;
@@ -86,7 +86,7 @@ export default async function view(open, { query, signal }) {
   const onsubmit = (event) => (event.preventDefault(), go(number.valueAsNumber), event.submitter?.focus());
   const controls = [unzoom, el("div.steps", buttons), el("form.scan-number", { onsubmit }, number, el("button", "Go"))];
   const keys = el("p.muted.keys", el("kbd", "←"), " ", el("kbd", "→"), " step on this level. ", el("kbd", "Shift"), " with ", el("kbd", "↑"), " ", el("kbd", "↓"), " changes the level. Drag to zoom.");
-  return [time && card(null, time), card({ title, actions: controls }, problem, about, banner, peaks, keys), details];
+  return [time && card(null, time), card({ title, actions: controls }, problem, el(summary.identifications ? "div.about-scan.with-room" : "div.about-scan", about, banner), peaks, keys), details];
 }
 
 function described(scan) {

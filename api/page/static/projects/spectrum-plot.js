@@ -4,8 +4,8 @@ import { plot } from "../plot.js";
 
 const BINS = 2000;
 const MOST_ENVELOPE_LABELS = 8;
-const HEIGHT = 380;
-const HEADROOM = 1.15;
+const HEIGHT = 340;
+const HEADROOM = 1.2;
 const PEAK_HOVER = "m/z %{x:.4f}<br>Intensity %{y:.3s}<extra></extra>";
 
 /** The element has `show(spectrum)` and `zoom([low, high])`, where null is all of it. */
@@ -57,13 +57,17 @@ function figure({ scan, peaks, fragments, envelopes }, range, colours, width) {
     text: `${each.series}<sub>${each.number}</sub>${each.charge > 1 ? `<sup>${each.charge}+</sup>` : ""}`,
     colour: ofSeries[each.series],
     room: each.charge > 1 ? 30 : 20,
+    height: 17,
+    yshift: 1,
   }));
   const envelopeLabels = theory.flatMap((points, at) =>
     within(points).sort(tallestFirst).slice(0, 1).map((point) => ({
       ...point,
       text: `${point.envelope.mono_mass.toFixed(2)}<sup>${point.envelope.charge}+</sup>`,
       colour: palette[at % palette.length],
-      room: 70,
+      room: 80,
+      height: Infinity, // below a taller one, it would stand among that one's circles
+      yshift: 6,
     })),
   );
   const labels = [...ionLabels.sort(tallestFirst), ...envelopeLabels.sort(tallestFirst).slice(0, ions.length ? 0 : MOST_ENVELOPE_LABELS)];
@@ -72,10 +76,10 @@ function figure({ scan, peaks, fragments, envelopes }, range, colours, width) {
     layout: {
       showlegend: false,
       hovermode: "closest",
-      margin: { t: 24, r: 12, b: 40, l: 56 },
+      margin: { t: 24, r: 12, b: 40, l: 64 },
       xaxis: { title: { text: "<i>m/z</i>", standoff: 6 }, range: [low, high], showgrid: false, exponentformat: "none" },
-      yaxis: { title: { text: "Intensity" }, range: [0, top], fixedrange: true, exponentformat: "e" },
-      annotations: apart(labels, (width - 70) / (high - low), (HEIGHT - 64) / top),
+      yaxis: { title: { text: "Intensity", standoff: 10 }, range: [0, top], fixedrange: true, tickformat: "~s", ticksuffix: " " },
+      annotations: apart(labels, (width - 76) / (high - low), (HEIGHT - 64) / top),
     },
     config: {
       doubleClick: "autosize",
@@ -150,8 +154,8 @@ function apart(labels, pixelsPerMz, pixelsPerIntensity) {
   const placed = [];
   for (const label of labels) {
     const covers = (other) =>
-      Math.abs(other.x - label.x) * pixelsPerMz < (other.room + label.room) / 2 && Math.abs(other.y - label.y) * pixelsPerIntensity < 17;
+      Math.abs(other.x - label.x) * pixelsPerMz < (other.room + label.room) / 2 && Math.abs(other.y - label.y) * pixelsPerIntensity < label.height;
     if (!placed.some(covers)) placed.push(label);
   }
-  return placed.map(({ x, y, text, colour }) => ({ x, y, text, showarrow: false, yanchor: "bottom", yshift: 1, font: { color: colour, size: 13 } }));
+  return placed.map(({ x, y, text, colour, yshift }) => ({ x, y, text, yshift, showarrow: false, yanchor: "bottom", font: { color: colour, size: 13 } }));
 }

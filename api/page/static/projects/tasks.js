@@ -70,6 +70,7 @@ export async function taskView(open, { path: [number = "1"], signal }) {
   }
 
   await update();
+  if (task.status !== "succeeded") requestAnimationFrame(() => (log.scrollTop = log.scrollHeight));
   poll(() => task.ended_at || update(), { seconds: 1, signal });
   return el("div.project-task", card({ title: titleOf(task), actions: cancel }, bar, about), card({ title: "Log", actions: open.mark }, log));
 }
