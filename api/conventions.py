@@ -1,6 +1,8 @@
 """How failures are answered on `/v1`, `/metrics` and MaCPepDB's routes. Other routes have ways of their own."""
 
+import asyncio
 import logging
+from contextlib import suppress
 from http import HTTPStatus
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from schemas.replies import Problem
 
 PROBLEM_TYPE = "application/problem+json"
 RETRY_SECONDS = 2
+_MOST_BYTES_DISCARDED = 2**26
 MACPEPDB_PATHS = tuple(
     f"/api/{group}" for group in ("peptides", "proteins", "taxonomies", "tools", "chemistry", "configuration")
 )
@@ -40,7 +43,7 @@ class Failure(NamedTuple):
 
 
 def setup(app: web.Application) -> None:
-    app.middlewares.append(_answer_failures)
+    app.middlewares.extend([_bound_unread_bodies, _answer_failures])
 
 
 def failure_of(error: Exception) -> Failure:
@@ -61,6 +64,23 @@ def failure_of(error: Exception) -> Failure:
         return Failure(503, "the database does not answer; try again soon")
     logger.error("A request failed", exc_info=error)
     return Failure(500, "a fault in Pepstream; the server's log has the details")
+
+
+@web.middleware
+async def _bound_unread_bodies(request: web.Request, handler: Handler) -> web.StreamResponse:
+    """aiohttp reads the rest of a refused body, so that its sender gets the answer. A packed one may have no end."""
+    try:
+        return await handler(request)
+    finally:
+        if "Content-Encoding" in request.headers and not request.content.at_eof():
+            room = _MOST_BYTES_DISCARDED
+            with suppress(Exception):
+                async with asyncio.timeout(RETRY_SECONDS):
+                    while room > 0 and (piece := await request.content.readany()):
+                        room -= len(piece)
+                        await asyncio.sleep(0)
+            if not request.content.is_eof():
+                request.content.set_exception(TimeoutError())  # aiohttp then closes the connection
 
 
 @web.middleware

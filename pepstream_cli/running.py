@@ -9,6 +9,7 @@ import os
 import select
 import signal
 import sys
+import threading
 from collections.abc import Coroutine
 from typing import Any, NoReturn
 
@@ -34,8 +35,15 @@ def set_up_process() -> None:
         logging.getLogger(name).setLevel(logging.INFO)
     # While a broker is down aiokafka logs every attempt; the failure that follows is reported once instead.
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.getLogger("aiohttp.server").addFilter(_is_not_a_clients_fault)
+    tqdm.set_lock(threading.RLock())  # its own would be a semaphore, which `os._exit` leaves behind
     # A batch is a hundred thousand tuples that live together, and the default would scan them again and again.
     gc.set_threshold(200_000, 20, 20)
+
+
+def _is_not_a_clients_fault(record: logging.LogRecord) -> bool:
+    """A request that is not HTTP gets its 400, and needs no traceback in the log."""
+    return not record.exc_info or type(record.exc_info[1]).__module__ != "aiohttp.http_exceptions"
 
 
 def reuse_memory() -> None:

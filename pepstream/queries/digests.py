@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 import numpy as np
 from msgspec.structs import asdict, replace
 
+from pepstream.proteomics.cleavage import MAX_AMBIGUOUS, bin_count, cleave
 from pepstream.proteomics.digestion import Digest
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON
@@ -15,9 +16,12 @@ from pepstream.queries.errors import QueryError
 from schemas.limits import MAX_DIGEST_PRODUCTS
 from schemas.replies import DigestProduct
 from schemas.requests import SequenceToDigest
-from schemas.settings import Digestion, Settings
+from schemas.settings import MAX_PEPTIDE_LENGTH, Digestion, Settings
 
 _PRODUCTS_AT_ONCE = 2_000
+_FIRST_RESIDUES_COUNTED = 256
+_MOST_FROM_A_CUT = MAX_PEPTIDE_LENGTH * 2**MAX_AMBIGUOUS
+"""Peptides that a beginning has and the whole sequence lacks: they end where it was cut off."""
 _NEVER_CUT_AT = "JOUAGSTVCHI"
 
 
@@ -25,10 +29,10 @@ async def products_by_mass(
     sequence: str, settings: Settings, lightest: int = 0, most: int | None = None
 ) -> AsyncIterator[list[tuple[int, str]]]:
     """Distinct masses and sequences, ascending, from about `lightest` on and a bounded number at a time."""
-    digest = await asyncio.to_thread(Digest, pack_texts([sequence]), settings)
-    if most is not None and digest.counts.sum() > most:
+    if most is not None and await asyncio.to_thread(_yields_more, sequence, settings, most):
         cause = f"it yields over {most:,} peptides, which is the limit; digest a part, or narrow the lengths"
         raise QueryError("sequence", cause)
+    digest = await asyncio.to_thread(Digest, pack_texts([sequence]), settings)
     counts = digest.counts * (np.arange(len(digest.counts)) >= lightest // DALTON)
     pieces = np.cumsum(counts) // _PRODUCTS_AT_ONCE
     for piece in np.unique(pieces[counts > 0]):
@@ -69,6 +73,18 @@ async def digest(
             for (mass, peptide), sites in zip(found, missed.tolist(), strict=True)
         ]
     return products
+
+
+def _yields_more(sequence: str, settings: Settings, most: int) -> bool:
+    """Counts ever longer beginnings, so that billions of peptides are not counted to the end."""
+    length, unlisted = _FIRST_RESIDUES_COUNTED, np.zeros(bin_count(settings), np.bool_)
+    while True:
+        count = int(cleave(pack_texts([sequence[:length]]), settings, unlisted, 0).totals[:, 0].sum())
+        if length >= len(sequence):
+            return count > most
+        if count > most + _MOST_FROM_A_CUT:
+            return True
+        length *= 2
 
 
 def _stand_in_for_x(sequence: str) -> str:

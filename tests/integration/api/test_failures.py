@@ -3,12 +3,14 @@
 import asyncio
 import gzip
 import io
+from contextlib import suppress
 
 import aiohttp
 import asyncpg
 import pytest
+from aiohttp import StreamReader
 
-from api import lanes
+from api import conventions, lanes
 from schemas import limits
 from schemas.protein import Protein
 from tests.integration.api.client import running_api
@@ -78,6 +80,7 @@ async def test_a_bad_parameter_is_named(api, path, field):
         ),
         ("/v1/digest", {"sequence": "PEPTIDEK", "min_length": 60}, "min_length"),
         ("/v1/digest", {"sequence": "ACDEFGHIK" * 5000, "protease": "unspecific"}, "sequence"),
+        ("/v1/digest", {"sequence": ("BZBZBZBZ" + "A" * 30) * 2600, "protease": "unspecific"}, "sequence"),
     ],
 )
 async def test_a_bad_field_of_a_body_is_named(api, path, body, field):
@@ -95,6 +98,26 @@ async def test_a_body_must_be_json_within_the_limit_even_when_compressed(api):
         assert (await api.client.post("/v1/lca", data=data, headers=headers)).status == status
     await api.get("/v1/lca", 405)
     await api.get("/v1/nothing", 404)
+
+
+async def test_the_rest_of_a_refused_body_is_not_unpacked_without_end(api, monkeypatch):
+    monkeypatch.setattr(conventions, "_MOST_BYTES_DISCARDED", 2**20)
+    unpacked, feed = [], StreamReader.feed_data
+    monkeypatch.setattr(
+        StreamReader,
+        "feed_data",
+        lambda self, data, *rest: unpacked.append(len(data)) or feed(self, data, *rest),
+    )
+    bomb = gzip.compress(bytes(2**27))
+    reader, writer = await asyncio.open_connection(api.client.host, api.client.port)
+    head = f"POST /v1/lca HTTP/1.1\r\nHost: test\r\nContent-Encoding: gzip\r\nContent-Length: {len(bomb)}\r\n\r\n"
+    writer.write(head.encode() + bomb)
+    assert b" 413 " in await reader.readline()
+    with suppress(ConnectionError):
+        async with asyncio.timeout(30):
+            await reader.read()
+    writer.close()
+    assert limits.MAX_BODY_BYTES < sum(unpacked) < 2**26
 
 
 async def test_streams_that_nobody_reads_leave_room_for_look_ups_and_end_with_their_clients(api, onlooker):
