@@ -1,6 +1,5 @@
 """The dataset's file: its SQL, its version, and reading it safely."""
 
-import re
 import sqlite3
 from importlib.resources import files
 from itertools import chain
@@ -10,6 +9,7 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.queries.errors import NotFoundError
+from pepstream.storage.named_sql import load_sql
 from schemas.errors import PepstreamError
 
 APPLICATION_ID = int.from_bytes(b"PepS")
@@ -17,16 +17,8 @@ FORMAT_VERSION = 1
 """The file's `user_version`. A released version's tables never change: add a script for the next."""
 
 
-def _script(name: str) -> str:
-    return files("pepstream.spectra").joinpath("sql", f"{name}.sql").read_text(encoding="utf-8")
-
-
-def _named(name: str) -> dict[str, str]:
-    parts = re.findall(r"(?ms)^-- name: (\w+)\n(.*?)(?=^-- name: |\Z)", _script(name))
-    return dict(parts)
-
-
-TABLES, READS, WRITES = _script("0001_dataset"), _named("reads"), _named("writes")
+TABLES = files("pepstream.spectra").joinpath("sql", "0001_dataset.sql").read_text(encoding="utf-8")
+READS, WRITES = (load_sql(name, "pepstream.spectra") for name in ("reads", "writes"))
 
 
 def connect(path: Path, mode: str) -> sqlite3.Connection:

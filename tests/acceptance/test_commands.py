@@ -171,9 +171,11 @@ def test_a_wrong_call_gives_status_2(call, tmp_path):
 
 
 def test_every_option_has_its_variable():
-    for command in command_group.commands.values():
+    waiting = [command_group]
+    while waiting:
+        waiting += getattr(command := waiting.pop(), "commands", {}).values()
         for option in command.params:
-            if option.param_type_name == "option":
+            if option.param_type_name == "option" and option.name != "version":
                 assert option.envvar == "PEPSTREAM_" + option.opts[0][2:].upper().replace("-", "_")
 
 

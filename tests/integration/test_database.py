@@ -11,6 +11,7 @@ from pepstream.storage.database import Database
 from schemas.errors import PepstreamError
 from schemas.protein import Protein
 from tests.support.samples import DEMO_TAXDUMP, write_taxdump
+from tests.support.stack import running_stack
 
 
 async def test_a_newer_database_is_refused_also_by_those_already_connected(stack):
@@ -79,3 +80,19 @@ async def test_the_views_list_every_ancestor_and_the_merged_ids(stack, tmp_path)
         (200, 20, True),
     ]
     assert await stack.fetch("SELECT old, new FROM pepstream.taxid_merged") == [(77, 200)]
+
+
+async def test_a_database_of_the_first_format_opens_and_goes_on(site, model, monkeypatch):
+    model.put(Protein("P1", "PEPTIDEK"))
+    with monkeypatch.context() as first_format:
+        first_format.setattr(migrations, "FORMAT_VERSION", 1)
+        async with running_stack(site) as stack:
+            await stack.publish(*model.proteins.values())
+            await stack.fetch("""
+                INSERT INTO release
+                    (id, source, label, published_at, added, changed, deleted, unchanged, revision, is_current)
+                VALUES ('1', 'lab', 'old', now(), 0, 0, 0, 0, 0, true)""")
+    async with running_stack(site) as stack:
+        await stack.agents.wait()
+        await stack.assert_matches(model)
+        assert [(each.label, each.peptides) for each in (await stack.status()).releases] == [("old", None)]

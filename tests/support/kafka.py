@@ -7,6 +7,7 @@ import socket
 import subprocess
 import tempfile
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -30,7 +31,8 @@ def _class_path():
         shutil.copy(POM, draft)
         goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={draft}"]
         subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=draft, check=True)
-        draft.rename(JARS)
+        with suppress(OSError):  # another process of the tests was quicker
+            draft.rename(JARS)
     return f"{JARS}/*"
 
 
