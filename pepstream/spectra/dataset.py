@@ -105,7 +105,7 @@ class Dataset:
 
     def _listed(self, kind: Any, name: str, which: str, *parameters: object) -> list[Any]:
         """For the two kinds whose last fields are `is_decoy` and a list of proteins."""
-        rows = self._rows(READS[name] + READS[f"{name}_{which}"], *parameters)
+        rows = self._rows(READS[name] + "\n" + READS[f"{name}_{which}"], *parameters)
         return [kind(*facts, bool(is_decoy), msgspec.json.decode(names)) for *facts, is_decoy, names in rows]
 
     def _scan(self, number: int) -> tuple[int, Scan]:
