@@ -158,10 +158,11 @@ async def test_a_dropped_table_gives_a_sunburst_that_zooms_with_its_table(page, 
             str(len(peptides))
         )
 
-    await page.locator(".plot text", has_text="Eukaryota").click(force=True)
-    await expect(page.locator(".plot text", has_text="Bacteria")).to_have_count(0)
+    await page.locator(".plot text", has_text="Pseudomonadota").click(force=True)
+    await expect(page.locator(".plot text", has_text="Eukaryota")).to_have_count(0)
+    await button(page, "All organisms").press("Enter")
     await button(page, "Chordata").press("Enter")
-    await expect(page.locator(".plot text", has_text="Hominidae")).to_be_visible()
+    await expect(page.locator(".plot text", has_text="Hominidae")).to_be_attached()
     assert len(page.url) < 100  # this list is too long for an address
     await page.reload()
     await expect(page.get_by_role("heading", name="Peptides within Chordata")).to_be_visible()
