@@ -11,7 +11,7 @@ import numpy as np
 
 from consumers.set_resolver import SetResolver
 from pepstream.eventlog.log import EventLog
-from pepstream.eventlog.waiting import is_label_on_its_way
+from pepstream.eventlog.waiting import is_release_arriving
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits
@@ -100,9 +100,7 @@ class PeptideAgent:
                 or backlog.oldest_age > _LONGEST_GATHERING
             ):
                 return False
-            if not self._is_rebuilding and (
-                await is_label_on_its_way(connection, self._log) or await releases.is_arriving(connection)
-            ):
+            if not self._is_rebuilding and await is_release_arriving(connection, self._log):
                 return True
             if backlog.residues < _BULK_RESIDUES:
                 return False

@@ -3,13 +3,14 @@
 import asyncio
 
 from pepstream.eventlog.log import EventLog
-from pepstream.eventlog.waiting import is_label_on_its_way
+from pepstream.eventlog.waiting import is_release_arriving
 from pepstream.storage import releases, watch_position
 from pepstream.storage.builds import Build
-from pepstream.storage.database import Database
+from pepstream.storage.database import Database, Snapshot
 from pepstream.watchlists.checking import check
 
 _POLL_SECONDS = 0.1
+_LONGEST_WAIT_SECONDS = 300.0
 
 
 class WatchAgent:
@@ -22,13 +23,21 @@ class WatchAgent:
             await asyncio.sleep(_POLL_SECONDS)
 
     async def _check(self, build: Build) -> bool:
-        """False if a release is under way: it is judged whole and by its name, not by the states on its way."""
+        """False if it has to wait."""
         async with self._database.transaction(build) as connection:
             if not await watch_position.is_behind(connection, build):
                 return True
         async with self._database.snapshot(locking=watch_position.TABLE) as snapshot:
-            connection = snapshot.connection
-            if await is_label_on_its_way(connection, self._log) or await releases.is_under_way(connection):
+            if await self._is_amid_a_release(snapshot):
                 return False
             await check(snapshot)
         return True
+
+    async def _is_amid_a_release(self, snapshot: Snapshot) -> bool:
+        """A release is judged whole and by its name, not by the states on its way, unless it takes too long."""
+        connection, reached = snapshot.connection, snapshot.peptide_revision
+        if not await watch_position.has_fresh_changes(connection, snapshot.build, _LONGEST_WAIT_SECONDS):
+            return False
+        return await is_release_arriving(connection, self._log) or any(
+            reached in span.revisions[:-1] for span in await releases.latest_spans(connection)
+        )

@@ -49,13 +49,6 @@ async def new_token(
     return token
 
 
-async def browser_token(connection: Connection, bearer: Bearer) -> str:
-    """It ends when the token that asked for it is revoked, but outlasts a link, which soon expires by itself."""
-    return await new_token(
-        connection, bearer.user, "browser", None if bearer.kind == "link" else bearer.token_id
-    )
-
-
 async def bearer_of(connection: Connection, token: str) -> Bearer | None:
     return await users.by_token(connection, _digest(token))
 

@@ -24,7 +24,11 @@ async def sign_in(visit: Visit, body: SignIn) -> web.Response:
     bearer = await access.verified(visit.request, body.token.strip())
     response = json_response(Session(bearer.user.name))
     async with visit.database.connection() as connection:
-        access.set_cookie(visit.request, response, await users.browser_token(connection, bearer))
+        access.set_cookie(
+            visit.request,
+            response,
+            await users.new_token(connection, bearer.user, "browser", bearer.token_id),
+        )
     return response
 
 

@@ -6,7 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from pepstream.eventlog.log import EventLog
-from pepstream.storage import locks, positions, progress, watch_position
+from pepstream.storage import locks, positions, progress, releases, watch_position
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import BuildGoneError, Database
@@ -75,9 +75,10 @@ async def wait_until_applied(
         pause = min(pause * 1.2, 0.1)
 
 
-async def is_label_on_its_way(connection: Connection, log: EventLog) -> bool:
-    """Whether proteins that the connection has seen may belong to a release of which it does not know yet."""
+async def is_release_arriving(connection: Connection, log: EventLog) -> bool:
+    """Whether proteins that the connection has seen may belong to a release whose rest or label it lacks."""
     if await locks.is_held(connection, Lock.RELEASING):
         return True
-    wanted: Offsets = {"catalog": (await log.ends())["catalog"]}
-    return not positions.reached(await positions.read(connection), wanted)
+    ends = await log.ends()
+    has_labels = positions.reached(await positions.read(connection), {"catalog": ends["catalog"]})
+    return not has_labels or await releases.is_arriving(connection, ends["proteins"])

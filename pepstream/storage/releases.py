@@ -1,5 +1,8 @@
 """Complete releases, and which of them the tables reflect."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
@@ -8,6 +11,13 @@ from schemas.status import PeptideSummary, Release
 
 SQL = load_sql("releases")
 _LARGEST_NUMBER = 2**63 - 1
+_SPANS_KNOWN = 100
+
+
+class ReleaseSpan(NamedTuple):
+    source: str
+    label: str
+    revisions: range
 
 
 async def add(connection: Connection, release: ReleasePut) -> None:
@@ -35,13 +45,14 @@ async def promote(connection: Connection, build: Build) -> None:
     await connection.execute(SQL["summarise"], build.id)
 
 
-async def is_arriving(connection: Connection) -> bool:
-    return bool(await connection.fetchval(SQL["is_arriving"]))
+async def is_arriving(connection: Connection, log_ends: Sequence[int]) -> bool:
+    return bool(await connection.fetchval(SQL["is_arriving"], log_ends))
 
 
-async def is_under_way(connection: Connection) -> bool:
-    """Whether the peptides do not yet reflect a release whose label is known."""
-    return bool(await connection.fetchval(SQL["is_under_way"]))
+async def latest_spans(connection: Connection) -> list[ReleaseSpan]:
+    """Newest first."""
+    rows = await connection.fetch(SQL["spans"], _SPANS_KNOWN)
+    return [ReleaseSpan(source, label, range(after + 1, last + 1)) for source, label, after, last in rows]
 
 
 async def next_border(connection: Connection, after: int) -> int | None:
@@ -49,9 +60,9 @@ async def next_border(connection: Connection, after: int) -> int | None:
     return revision
 
 
-async def labels_after(connection: Connection, number: int) -> dict[str, str]:
-    """The last of each source."""
-    return {row[0]: row[1] for row in await connection.fetch(SQL["labels_after"], number)}
+async def label_after(connection: Connection, source: str, number: int) -> str | None:
+    label: str | None = await connection.fetchval(SQL["label_after"], source, number)
+    return label
 
 
 async def listed(

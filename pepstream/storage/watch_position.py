@@ -26,6 +26,12 @@ class WatchPosition(NamedTuple):
     last_change_id: int
 
 
+class Entry(NamedTuple):
+    id: int
+    source: str
+    revision: int
+
+
 async def read(connection: Connection) -> WatchPosition:
     (row,) = await connection.fetch(SQL["read"])
     return WatchPosition(*row)
@@ -50,3 +56,23 @@ async def holders(connection: Connection, ids: Collection[int]) -> dict[int, tup
     """For each protein that exists, the revision that last changed it, and what a watchlist remembers of it."""
     rows = await connection.fetch(SQL["holders"], integer_array(ids)) if ids else []
     return {row[0]: (row[1], Holder(row[2], row[3], row[4])) for row in rows}
+
+
+async def has_fresh_changes(connection: Connection, build: Build, seconds: float) -> bool:
+    return bool(await connection.fetchval(SQL["has_fresh_changes"], build.id, seconds))
+
+
+async def touched_proteins(connection: Connection, after: int, most: int) -> list[int]:
+    """Those that were added, changed or withdrawn after that revision."""
+    return [row[0] for row in await connection.fetch(SQL["touched_proteins"], after, most)]
+
+
+async def entries(connection: Connection, accessions: Collection[str]) -> dict[str, Entry]:
+    rows = await connection.fetch(SQL["entries"], list(accessions)) if accessions else []
+    return {row[0]: Entry(row[1], row[2], row[3]) for row in rows}
+
+
+async def withdrawals(connection: Connection, after: int, ids: Collection[int]) -> dict[int, int]:
+    """The revision that withdrew each of these proteins, if one after `after` did."""
+    rows = await connection.fetch(SQL["withdrawals"], after, list(ids)) if ids else []
+    return {row[0]: row[1] for row in rows}

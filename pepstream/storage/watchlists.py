@@ -13,7 +13,16 @@ from schemas.users import User
 from schemas.watchlists import Change, PeptideState, Watchlist
 
 SQL = load_sql("watchlists")
-_COLUMNS = ("watchlist_id", "sequence", "hash", "is_pending", "protein_ids", "holders", "state")
+_COLUMNS = (
+    "watchlist_id",
+    "sequence",
+    "hash",
+    "is_pending",
+    "was_settled",
+    "protein_ids",
+    "holders",
+    "state",
+)
 
 
 class StoredList(NamedTuple):
@@ -34,6 +43,8 @@ class Seen(NamedTuple):
     hash: int
     is_pending: bool
     """Its proteins were changing just then, so it must be looked at again."""
+    was_settled: bool
+    """False if it has been pending ever since it was added, so that there is nothing to compare with."""
     protein_ids: list[int]
     holders: list[Holder]
     state: PeptideState | None
@@ -79,7 +90,7 @@ async def remove_peptides(connection: Connection, list_id: int, sequences: Colle
 
 
 async def add_peptides(connection: Connection, list_id: int, peptides: Sequence[Seen]) -> None:
-    rows = [(list_id, *each[:4], _json(each.holders), each.state and _json(each.state)) for each in peptides]
+    rows = [(list_id, *each[:5], _json(each.holders), each.state and _json(each.state)) for each in peptides]
     await connection.copy_records_to_table(
         "watched_peptide", schema_name="pepstream", records=rows, columns=_COLUMNS
     )
@@ -124,7 +135,7 @@ async def changes(
 
 
 def _seen(row: asyncpg.Record) -> Seen:
-    return Seen(row[0], row[1], row[2], row[3], _holders(row[4]), row[5] and _state(row[5]))
+    return Seen(row[0], row[1], row[2], row[3], row[4], _holders(row[5]), row[6] and _state(row[6]))
 
 
 def _json(value: object) -> str:

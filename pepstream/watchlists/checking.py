@@ -7,15 +7,17 @@ from collections.abc import AsyncIterator
 import numpy as np
 
 from pepstream.proteomics.digestion import Digest, peptides_per_residue
-from pepstream.storage import proteins, releases, substrings, watch_position, watchlists
+from pepstream.storage import releases, substrings, watch_position, watchlists
 from pepstream.storage.database import Snapshot
 from pepstream.storage.watch_position import WatchPosition
 from pepstream.storage.watchlists import Seen, StoredList
 from pepstream.watchlists.comparing import Circumstances, change_between
 from pepstream.watchlists.observing import PEPTIDES_AT_ONCE, observe
+from schemas.events import TAXONOMY_SOURCE
 from schemas.watchlists import Change
 
 _PEPTIDES_WORTH_TRACING = 300_000
+_PROTEINS_WORTH_TRACING = 10_000
 
 
 async def check(snapshot: Snapshot) -> None:
@@ -25,14 +27,16 @@ async def check(snapshot: Snapshot) -> None:
         await watch_position.read(connection),
         await watch_position.present(connection, snapshot.build),
     )
-    is_same_history = (
-        await substrings.has_revision(connection, last.revision, last.revision_token)
-        and last.build == present.build
+    is_same_build = last.build == present.build
+    is_same_history = is_same_build and await substrings.has_revision(
+        connection, last.revision, last.revision_token
     )
     since = Circumstances(
         datetime.datetime.now(datetime.UTC),
-        await releases.labels_after(connection, last.last_release) if last.build == present.build else {},
-        last.last_protein_id if last.build == present.build else 0,
+        last.revision if is_same_build else present.revision,
+        await releases.latest_spans(connection) if is_same_build else [],  # a replay runs releases together
+        await releases.label_after(connection, TAXONOMY_SOURCE, last.last_release) if is_same_build else None,
+        last.last_protein_id if is_same_build else 0,
         last.digestion != present.digestion,
     )
     is_traceable = is_same_history and last.taxonomy_token == present.taxonomy_token
@@ -51,14 +55,16 @@ async def _touched(snapshot: Snapshot, last: WatchPosition) -> dict[int, list[st
     """The peptides that the changed proteins had or have. None if it is quicker to look at all."""
     connection, settings = snapshot.connection, snapshot.settings
     residues = int(_PEPTIDES_WORTH_TRACING / peptides_per_residue(settings.digestion))
-    if not await substrings.has_few_changes(connection, last.revision, residues):
+    ids = await watch_position.touched_proteins(connection, last.revision, _PROTEINS_WORTH_TRACING)
+    if len(ids) == _PROTEINS_WORTH_TRACING or not await substrings.has_few_changes(
+        connection, last.revision, residues
+    ):
         return None
     hashes: set[int] = set()
     async for targets in substrings.changed_targets(connection, last.revision):
         digest = await asyncio.to_thread(Digest, targets.sequences, settings)
         hashes.update(np.unique(digest.occurrences().rows["hash"]).tolist())
-    outdated = await substrings.outdated_ids(connection, last.revision)
-    return await watchlists.touched(connection, hashes, outdated.tolist())
+    return await watchlists.touched(connection, hashes, ids)
 
 
 async def _stored(
@@ -91,5 +97,10 @@ async def _renew(
     accessions = {
         holder.accession for old, new in differing for holder in set(old.holders) ^ set(new.holders)
     }
-    existing = await proteins.holders(snapshot.connection, accessions)
-    return [change for old, new in differing if (change := change_between(old, new, existing, since))]
+    existing = await watch_position.entries(snapshot.connection, accessions)
+    gone = {id_ for old, new in differing for id_ in set(old.protein_ids).difference(new.protein_ids)}
+    withdrawals = await watch_position.withdrawals(snapshot.connection, since.last_revision, gone)
+    changes = (
+        change_between(old, new, existing, withdrawals, since) for old, new in differing if old.was_settled
+    )
+    return list(filter(None, changes))

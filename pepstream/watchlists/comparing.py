@@ -4,7 +4,8 @@ import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from pepstream.storage.proteins import Holder as StoredProtein
+from pepstream.storage.releases import ReleaseSpan
+from pepstream.storage.watch_position import Entry
 from pepstream.storage.watchlists import Seen
 from schemas.events import TAXONOMY_SOURCE
 from schemas.watchlists import (
@@ -23,17 +24,26 @@ class Circumstances:
     """What has happened to the database since the last check."""
 
     now: datetime.datetime
-    releases: dict[str, str]
-    """The label of each source that has had a release since, the latest last."""
+    last_revision: int
+    spans: list[ReleaseSpan]
+    taxdump: str | None
+    """The label of a new one."""
     last_known_protein: int
     """A protein with a higher id is new."""
     has_new_digestion: bool
 
 
 def change_between(
-    before: Seen, after: Seen, proteins: Mapping[str, StoredProtein], since: Circumstances
+    before: Seen,
+    after: Seen,
+    proteins: Mapping[str, Entry],
+    withdrawals: Mapping[int, int],
+    since: Circumstances,
 ) -> Change | None:
-    """`proteins` has those of both moments that still exist. The change has no id yet."""
+    """`proteins` has those of both moments that still exist, and `withdrawals` the revisions of the others.
+
+    The change has no id yet.
+    """
     old, new = ({holder.accession: holder for holder in each.holders} for each in (before, after))
     gained, lost = [each for each in new if each not in old], [each for each in old if each not in new]
     if not (kinds := _kinds(before.state, after.state, bool(gained), bool(lost))):
@@ -63,8 +73,20 @@ def change_between(
     cause: Cause = "proteins" if entries else "taxonomy"
     if since.has_new_digestion and (gained or lost):
         cause, entries = "digestion", []
-    sources = {TAXONOMY_SOURCE} if cause == "taxonomy" else {entry.source for entry in entries}
-    releases = [ReleaseName(*each) for each in since.releases.items() if each[0] in sources]
+    if cause == "taxonomy":
+        releases = [ReleaseName(TAXONOMY_SOURCE, since.taxdump)] if since.taxdump else []
+    else:
+        # Deleting one source's copy of an entry may uncover another's, so both sources count.
+        sources = {entry.source for entry in entries} | {
+            old[e.accession].source for e in entries if e.accession in old
+        }
+        revisions = {proteins[entry.accession].revision for entry in entries if entry.accession in proteins}
+        revisions.update(withdrawals[id_] for id_ in before.protein_ids if id_ in withdrawals)
+        releases = [
+            ReleaseName(span.source, span.label)
+            for span in since.spans
+            if span.source in sources and any(revision in span.revisions for revision in revisions)
+        ]
     return Change(
         0,
         since.now,
@@ -76,7 +98,7 @@ def change_between(
         len(lost),
         cause,
         entries[:LISTED_ENTRIES],
-        releases[-1] if releases else None,
+        releases[0] if releases else None,
     )
 
 

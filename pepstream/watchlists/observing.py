@@ -41,7 +41,8 @@ async def observe(snapshot: Snapshot, sequences: Sequence[str], equate_il: bool)
         Seen(
             sequence,
             hash_,
-            not settled.issuperset(ids),
+            not (is_settled := settled.issuperset(ids)),
+            is_settled,
             ids,
             held,
             _state(held, named[lca]) if held else None,

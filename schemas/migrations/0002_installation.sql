@@ -9,7 +9,7 @@ CREATE TABLE pepstream.account (
 -- Whoever reaches the database directly acts as this user.
 INSERT INTO pepstream.account (name) VALUES ('local');
 
--- Only the SHA-256 of a token is kept. A browser's token ends with the API token that signed it in.
+-- Only the SHA-256 of a token is kept. A browser's token ends when the one that signed it in is revoked.
 CREATE TABLE pepstream.token (
     id integer GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     account_id integer NOT NULL REFERENCES pepstream.account ON DELETE CASCADE,
@@ -35,6 +35,7 @@ CREATE TABLE pepstream.watched_peptide (
     hash bigint NOT NULL,
     watchlist_id integer REFERENCES pepstream.watchlist ON DELETE CASCADE,
     is_pending boolean NOT NULL,
+    was_settled boolean NOT NULL,
     sequence text COLLATE "C",
     protein_ids integer[] NOT NULL,
     holders jsonb NOT NULL,
@@ -46,12 +47,12 @@ CREATE INDEX ON pepstream.watched_peptide USING gin (protein_ids) WITH (fastupda
 CREATE INDEX ON pepstream.watched_peptide (watchlist_id) WHERE is_pending;
 
 CREATE TABLE pepstream.watch_change (
-    id bigint PRIMARY KEY,
-    watchlist_id integer NOT NULL REFERENCES pepstream.watchlist ON DELETE CASCADE,
+    id bigint,
+    watchlist_id integer REFERENCES pepstream.watchlist ON DELETE CASCADE,
     changed_at timestamptz NOT NULL,
-    change jsonb NOT NULL
+    change jsonb NOT NULL,
+    PRIMARY KEY (watchlist_id, id)
 );
-CREATE INDEX ON pepstream.watch_change (watchlist_id, id);
 
 -- What the watched peptides were last compared with. Whoever writes the three tables above locks this one
 -- first, so changes get their ids in the order of their commits.

@@ -10,6 +10,7 @@ from pepstream import users
 from pepstream.storage import watch_position, watchlists
 from pepstream.watchlists import checking, history, lists
 from pepstream_cli.rebuilding import rebuild
+from schemas.events import DELETION, protein_key
 from schemas.protein import Protein
 from schemas.status import PeptideSummary
 from schemas.watchlists import EntryEvent, HistoryQuery, NewWatchlist, ReleaseName, WatchlistEdit
@@ -239,3 +240,36 @@ async def test_a_releases_summary_counts_each_peptide_once(either_stack, model, 
             len(after.keys() - before.keys()), changed, len(before.keys() - after.keys())
         )
         assert (await stack.status()).releases[0].peptides == expected
+
+
+async def test_a_release_after_quiet_months_has_its_summary_and_its_name(stack, tmp_path):
+    proteins = [Protein(f"P{number}", "PEPTIDEK") for number in range(9)]
+    await stack.release(write_fasta(tmp_path / "1", proteins), source="lab", label="one")
+    watching = await Watching.start(stack, "PEPTIDEK")
+    await stack.fetch("UPDATE revision SET created_at = created_at - interval '60 days'")
+    await stack.release(write_fasta(tmp_path / "2", proteins[1:]), source="lab", label="two")
+    assert (await stack.status()).releases[0].peptides == PeptideSummary(0, 1, 0)
+    assert [each.release.label for each in await watching.news()] == ["two"]
+
+    await stack.release(write_fasta(tmp_path / "3", proteins[1:]), source="lab", label="without changes")
+    await stack.delete("P1")
+    assert [each.release for each in await watching.news()] == [None]
+
+
+async def test_peptides_added_while_the_checks_or_the_slices_lag_miss_nothing_and_invent_nothing(stack):
+    await stack.put(Protein("OLD", "CCCCCK"))
+    watching, build = await Watching.start(stack), await stack.database.active_build()
+    async with stack.database.connection() as connection:
+        lagging = await watch_position.read(connection)
+    await stack.put(Protein("P1", "AAAAAK"))
+    async with stack.database.transaction(build) as connection:
+        await connection.execute("SELECT FROM slice FOR UPDATE")
+        await stack.log.append("proteins", [(protein_key("default", "OLD"), DELETION)])
+        await stack.publish(Protein("NEW", "CCCCCK"))
+        await stack.agents.catch_up()
+        await lists.edit(stack.database, watching.owner, "assay", WatchlistEdit(add=["AAAAAK", "CCCCCK"]))
+        await stack.agents.stop()
+        await watch_position.write(connection, lagging)
+    await stack.log.append("proteins", [(protein_key("default", "P1"), DELETION)])
+    await stack.agents.wait()
+    assert [(each.sequence, each.kinds) for each in await watching.news()] == [("AAAAAK", ["vanished"])]

@@ -21,23 +21,24 @@ FROM latest WHERE r.source = latest.source AND r.is_current <> (r.number = lates
 SELECT label FROM release WHERE source = $1 ORDER BY number DESC LIMIT 1;
 
 -- name: is_arriving
--- Whether the protein table lacks a part of a release whose label is known.
+-- Whether the protein table lacks a part of a release that the log, whose ends are $1, holds.
 SELECT EXISTS (
     SELECT FROM release r JOIN log_position p ON p.topic = 'proteins' AND p.next_offset < r.ends[p.partition + 1]
-    WHERE r.revision IS NULL);
+    WHERE r.revision IS NULL AND r.ends[p.partition + 1] <= ($1::bigint[])[p.partition + 1]);
 
--- name: is_under_way
-SELECT EXISTS (SELECT FROM release WHERE revision IS NULL OR revision > (SELECT min(revision) FROM slice));
+-- name: spans
+SELECT source, label, after_revision, revision FROM release_span ORDER BY number DESC LIMIT $1;
 
 -- name: next_border
 -- The first revision after $1 with which a release ends, or after which one begins.
-SELECT min(border) FROM release_span, LATERAL (VALUES (after_revision), (revision)) AS b(border) WHERE border > $1;
+SELECT min(border) FROM release_span, LATERAL (VALUES (after_revision), (revision)) AS b(border)
+WHERE NOT is_summarised AND border > $1;
 
 -- name: summarise
 -- A release whose peptides were written together with other changes gets no summary.
 WITH finished AS (
     UPDATE release r SET is_summarised = true FROM release_span s
-    WHERE s.number = r.number AND r.revision <= (SELECT min(revision) FROM slice)
+    WHERE s.number = r.number AND NOT s.is_summarised AND r.revision <= (SELECT min(revision) FROM slice)
     RETURNING r.id, s.after_revision, s.revision
 )
 INSERT INTO pepstream.release_summary
@@ -48,8 +49,8 @@ WHERE (SELECT active_build FROM pepstream.installation) = $1
 GROUP BY f.id HAVING coalesce(bool_and(t.after_revision >= f.after_revision AND t.revision <= f.revision), true)
 ON CONFLICT DO NOTHING;
 
--- name: labels_after
-SELECT source, label FROM release WHERE number > $1 ORDER BY number;
+-- name: label_after
+SELECT label FROM release WHERE source = $1 AND number > $2 ORDER BY number DESC LIMIT 1;
 
 -- name: listed
 -- With $1, only the one that each source is at. Else those that the peptides reflect, newest first.

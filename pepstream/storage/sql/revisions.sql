@@ -39,9 +39,12 @@ WITH done AS (
 UPDATE revision SET visible_at = clock_timestamp() WHERE number IN (SELECT revision FROM done);
 
 -- name: forget_old
+-- The last of the old ones stays: it is what the next change is measured from, however long that takes to come.
 WITH old AS (
     DELETE FROM revision
-    WHERE created_at < now() - $1::interval AND number < (SELECT min(revision) FROM slice) RETURNING number
+    WHERE number < (SELECT number FROM revision WHERE created_at < now() - $1::interval ORDER BY created_at DESC LIMIT 1)
+      AND number < (SELECT min(revision) FROM slice)
+    RETURNING number
 ), tallies AS (
     DELETE FROM slice_tally WHERE revision <= (SELECT max(number) FROM old)
 )

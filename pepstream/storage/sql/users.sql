@@ -11,7 +11,10 @@ SELECT id, name, email FROM pepstream.account ORDER BY name;
 UPDATE pepstream.account SET email = $2 WHERE id = $1;
 
 -- name: add_token
-WITH expired AS (DELETE FROM pepstream.token WHERE expires_at < now())
+-- A link that has expired stays while the browsers that it signed in do.
+WITH expired AS (
+    DELETE FROM pepstream.token t
+    WHERE expires_at < now() AND NOT EXISTS (SELECT FROM pepstream.token WHERE parent_id = t.id))
 INSERT INTO pepstream.token (account_id, parent_id, kind, hash, expires_at)
 VALUES ($1, $2, $3, $4, now() + $5::interval);
 

@@ -22,3 +22,19 @@ SELECT EXISTS (SELECT FROM pepstream.watchlist) AND EXISTS (
 
 -- name: holders
 SELECT id, revision, accession, source, taxon_id FROM protein WHERE id = ANY($1::text::integer[]);
+
+-- name: has_fresh_changes
+-- Whether the peptides have moved past the position, and did so less than $2 seconds ago.
+SELECT EXISTS (
+    SELECT FROM pepstream.watch_position p JOIN revision r ON r.number = p.revision + 1
+    WHERE p.build = $1 AND r.number <= (SELECT min(revision) FROM slice)
+      AND coalesce(r.visible_at > now() - make_interval(secs => $2), true));
+
+-- name: touched_proteins
+SELECT id FROM protein WHERE revision > $1 UNION ALL SELECT id FROM withdrawn_protein WHERE revision > $1 LIMIT $2;
+
+-- name: entries
+SELECT accession, id, source, revision FROM protein WHERE accession = ANY($1::text[]);
+
+-- name: withdrawals
+SELECT id, revision FROM withdrawn_protein WHERE revision > $1 AND id + 0 = ANY($2::integer[]);

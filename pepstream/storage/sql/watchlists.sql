@@ -29,11 +29,11 @@ SELECT sequence FROM pepstream.watched_peptide WHERE watchlist_id = $1;
 DELETE FROM pepstream.watched_peptide WHERE watchlist_id = $1 AND sequence = ANY($2::text[]);
 
 -- name: peptides_after
-SELECT sequence, hash, is_pending, protein_ids, holders, state FROM pepstream.watched_peptide
+SELECT sequence, hash, is_pending, was_settled, protein_ids, holders, state FROM pepstream.watched_peptide
 WHERE watchlist_id = $1 AND sequence > $2 ORDER BY sequence LIMIT $3;
 
 -- name: peptides_named
-SELECT sequence, hash, is_pending, protein_ids, holders, state FROM pepstream.watched_peptide
+SELECT sequence, hash, is_pending, was_settled, protein_ids, holders, state FROM pepstream.watched_peptide
 WHERE watchlist_id = $1 AND sequence = ANY($2::text[]) ORDER BY sequence;
 
 -- name: touched
