@@ -26,7 +26,7 @@ class PeptideList(Struct):
 def read_peptide_list(path: str, column: str | None = None) -> PeptideList:
     _check_size(path)
     sequences: dict[str, None] = {}
-    with open_peptide_table(path, column) as table:
+    with open_peptide_table(path, column, progress=False) as table:
         found = PeptideList([], table.headings[table.column], 0, [])
         for row in table.rows:
             if sequence := table.sequence(row):

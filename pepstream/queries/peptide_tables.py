@@ -43,10 +43,10 @@ class PeptideTable:
 
 @contextmanager
 def open_peptide_table(
-    path: str, column: str | None = None, encoding: str | None = None
+    path: str, column: str | None = None, encoding: str | None = None, *, progress: bool = True
 ) -> Iterator[PeptideTable]:
     """A list without a header gets the heading `peptide`."""
-    with open_text(path, encoding=encoding, progress=True) as text:
+    with open_text(path, encoding=encoding, progress=progress) as text:
         wanted = {column: ()} if column else {} if _is_plain_list(text.head) else {"peptide": HEADINGS}
         table = read_table(text, wanted, list(wanted))
         if column and not table.header:
