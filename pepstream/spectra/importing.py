@@ -64,12 +64,16 @@ def _import_run(draft: Draft, stream: Stream, reporter: Reporter) -> None:
         reporter.log("Its ids give no unique scan numbers, so the scans are numbered by position, from 1")
     if reader.skipped:
         reporter.log(f"{reader.skipped:,} spectra have no m/z axis and are left out")
+    if reader.emptied:
+        reporter.log(f"{reader.emptied:,} spectra declare peaks, but their arrays are empty")
 
 
 def _add_spectrum(connection: sqlite3.Connection, spectrum: RawSpectrum) -> None:
-    position, native_id, number, level, minutes, injection_time, is_centroid, instrument, *_ = spectrum
+    position, native_id, number, level, minutes, injection_time, is_centroid, instrument, polarity, *_ = (
+        spectrum
+    )
     *precursor, parent_id = spectrum.precursor
-    facts = position, native_id, level, minutes, injection_time, is_centroid, instrument
+    facts = position, native_id, level, minutes, injection_time, is_centroid, instrument, polarity
     totals = len(spectrum.mz), float(spectrum.intensity.sum())
     connection.execute(WRITES["add_spectrum"], [*facts, *totals, *precursor])
     connection.execute(WRITES["add_claim"], [position, native_id, number, parent_id])

@@ -4,7 +4,7 @@ import msgspec
 import numpy as np
 
 from pepstream.files.decoding import Text
-from pepstream.spectra.dataset_format import WRITES, has_run, peaks_of
+from pepstream.spectra.dataset_format import READS, WRITES, has_run, peaks_of
 from pepstream.spectra.drafts import Draft
 from pepstream.spectra.envelopes import envelope_peaks
 from pepstream.spectra.readers.env import read_env
@@ -14,7 +14,7 @@ from pepstream.spectra.readers.toppic_tables import read_toppic_table
 from pepstream.spectra.reporting import Reporter
 from schemas.errors import InputError
 from schemas.protein import DECOY_PREFIX
-from schemas.spectra import FileKind
+from schemas.spectra import FileKind, Part
 
 _SECONDS_APART = 2
 """Runs number their scans alike, so it is the time that tells whether a result is about this one."""
@@ -50,7 +50,7 @@ class ResultImport:
                 ]
                 masses, _, charges = map(np.array, zip(*spectrum.masses, strict=True))
                 rows, mz, heights = envelope_peaks(masses, charges, *peaks_of(self._connection, spectrum_id))
-                peaks = zip(np.array(ids)[rows].tolist(), mz.tolist(), heights.tolist(), strict=True)
+                peaks = zip(map(int, np.array(ids)[rows]), map(float, mz), map(float, heights), strict=True)
                 self._connection.executemany(WRITES["add_env_peak"], peaks)
                 count += len(ids)
         return count
@@ -88,8 +88,15 @@ class ResultImport:
             ]
             self._connection.execute(WRITES["add_sequence"], [self._spectrum(mention), *row])
             count += 1
-        self._draft.note_source("sequences", self._text.name, self._parameters)
+        self._note_source("sequences")
         return count
+
+    def _note_source(self, part: Part) -> None:
+        for earlier_part, name, *_ in self._connection.execute(READS["sources"]).fetchall():
+            if earlier_part == part:
+                what = part.replace("ms", "MS").replace("_", " ")
+                self._reporter.log(f"{self._text.name} replaces the {what} from {name}")
+        self._draft.note_source(part, self._text.name, self._parameters)
 
     def _spectrum_for_envelopes(self, mention: Mention) -> int:
         """The file's first envelope of MS1, or of MS2, removes those that were there."""
@@ -99,9 +106,7 @@ class ResultImport:
             for query in ("drop_env_peaks", "drop_envelopes", "drop_deconvolutions", "drop_features"):
                 self._connection.execute(WRITES[query], [is_ms1])
             self._forget_spectra()
-            self._draft.note_source(
-                "ms1_envelopes" if is_ms1 else "ms2_envelopes", self._text.name, self._parameters
-            )
+            self._note_source("ms1_envelopes" if is_ms1 else "ms2_envelopes")
         return self._spectrum(mention._replace(level=level))
 
     def _forget_spectra(self) -> None:

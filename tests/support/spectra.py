@@ -37,6 +37,9 @@ class Scan:
     peptide: str | None = None
     native_id: str | None = None
     is_centroid: bool = True
+    activation: int = 1000422
+    is_negative: bool = False
+    isolation: tuple = (1.5, 2.0)
 
     @property
     def id(self):
@@ -112,16 +115,18 @@ def spectrum_xml(scan, index=0, *, number_type="<f8", compress=True, arrays=None
     precursor = ""
     if scan.precursor_mz is not None:
         parent = "" if scan.parent is None else f' spectrumRef="{Scan(scan.parent).id}"'
-        window = cv(1000827, round(scan.precursor_mz, 1)) + cv(1000828, 1.5) + cv(1000829, 2.0)
+        window = cv(1000827, round(scan.precursor_mz, 1)) + "".join(
+            map(cv, (1000828, 1000829), scan.isolation)
+        )
         ion = cv(1000744, scan.precursor_mz) + (cv(1000041, scan.charge) if scan.charge else "")
         precursor = (
             f'<precursorList count="1"><precursor{parent}><isolationWindow>{window}</isolationWindow>\n'
             f'<selectedIonList count="1"><selectedIon>{ion}</selectedIon></selectedIonList>\n'
-            f"<activation>{cv(1000422)}</activation></precursor></precursorList>\n"
+            f"<activation>{cv(scan.activation)}</activation></precursor></precursorList>\n"
         )
     return (
         f'<spectrum index="{index}" id={quoteattr(scan.id)} defaultArrayLength="{len(scan.peaks)}">\n'
-        f"{cv(1000511, scan.level)}{cv(1000127 if scan.is_centroid else 1000128)}\n"
+        f"{cv(1000511, scan.level)}{cv(1000127 if scan.is_centroid else 1000128)}{cv(1000129) * scan.is_negative}\n"
         f'<scanList count="1"><scan>{time}</scan></scanList>\n{precursor}'
         f'<binaryDataArrayList count="2">\n{arrays}</binaryDataArrayList>\n</spectrum>\n'
     )

@@ -25,6 +25,7 @@ from schemas.spectra import DEFAULT_FDR, IdentifyParameters
 TOLERANCES = (FragmentTolerance(0.5, 0), FragmentTolerance(0.05, 0), FragmentTolerance(0.002, 20))
 """Those that are tried: an ion trap's, a time-of-flight analyser's and an Orbitrap's."""
 MIN_PEAKS = 5
+_WIDE_ISOLATION = 8
 _PILOT_SPECTRA = 2_000
 _SPECTRA_AT_ONCE = 25_000
 _MATCHES_AT_ONCE = 2_000
@@ -53,6 +54,8 @@ async def identify(
         reporter.log(
             f"Searching {len(spectra):,} MS2 against revision {snapshot.peptide_revision}, with {decoys}"
         )
+        for caveat in _caveats(draft, len(spectra)):
+            reporter.log(caveat)
         matches = await _search(snapshot, draft, spectra, parameters, space, threads, reporter)
         if not matches:
             reporter.log(
@@ -62,7 +65,32 @@ async def identify(
         name = f"revision {snapshot.peptide_revision} of the peptide database"
         draft.note_source("identifications", name, parameters)
     reporter.log(f"{accepted:,} spectra are identified at {DEFAULT_FDR:.0%} FDR")
+    if 0 < accepted < 1 / DEFAULT_FDR:
+        reporter.log(
+            "So few cannot show that FDR: they score above the best decoy, and about one may be false"
+        )
     reporter.progress(1)
+
+
+def _caveats(draft: Draft, searched: int) -> Iterator[str]:
+    """Why a run may give fewer peptides than its owner expects."""
+    total, negative, by_electrons, wide = draft.connection.execute(
+        READS["unsuited"], [_WIDE_ISOLATION]
+    ).fetchone()
+    if negative:
+        yield f"{negative:,} MS2 are of negative ions and are left out"
+    if others := total - negative - searched:
+        yield f"{others:,} MS2 have no precursor, or under {MIN_PEAKS} peaks, and are left out"
+    if by_electrons:
+        yield (
+            f"{by_electrons:,} MS2 are from ETD or ECD. Their c and z ions are not scored, "
+            "so few will be identified unless collisions gave b and y ions too"
+        )
+    if wide:
+        yield (
+            f"{wide:,} MS2 were isolated {_WIDE_ISOLATION} m/z wide or more, as in DIA. "
+            "Only peptides at the stated precursor's mass are tried"
+        )
 
 
 async def _search(

@@ -10,8 +10,8 @@ from isal import isal_zlib
 from pepstream.files.streams import quoted
 from pepstream.proteomics.kernel import Array
 from pepstream.spectra.readers import numpress
+from pepstream.spectra.readers.numpress import MAX_PEAKS, TOO_MANY
 
-MAX_PEAKS = 5_000_000
 _NUMBER_TYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
 _NUMPRESS = {
     "MS:1002312": numpress.linear,
@@ -23,7 +23,6 @@ _NUMPRESS = {
 }
 _ZLIB = {"MS:1000574", "MS:1002746", "MS:1002747", "MS:1002748"}
 _KNOWN = {"MS:1000576", *_ZLIB, *_NUMPRESS}
-_TOO_MANY = f"it has over {MAX_PEAKS:,} peaks"
 
 
 def decode_array(text: str, parameters: Mapping[str, Element]) -> Array:
@@ -40,11 +39,11 @@ def decode_array(text: str, parameters: Mapping[str, Element]) -> Array:
     if not data:
         return np.empty(0)
     if len(data) > 8 * MAX_PEAKS:
-        raise ValueError(_TOO_MANY)
+        raise ValueError(TOO_MANY)
     with np.errstate(all="ignore"):  # what overflows is refused by the caller
         values = _numbers(data, parameters)
     if len(values) > MAX_PEAKS:
-        raise ValueError(_TOO_MANY)
+        raise ValueError(TOO_MANY)
     return values
 
 
@@ -67,5 +66,5 @@ def _inflate(data: bytes) -> bytes:
     except isal_zlib.error:  # type: ignore[misc]
         raise ValueError("its zlib data is damaged") from None
     if not inflater.eof:
-        raise ValueError(_TOO_MANY if len(inflated) > 8 * MAX_PEAKS else "its zlib data is cut short")
+        raise ValueError(TOO_MANY if len(inflated) > 8 * MAX_PEAKS else "its zlib data is cut short")
     return inflated

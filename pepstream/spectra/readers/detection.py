@@ -31,7 +31,7 @@ def kind_of(upload: Upload) -> FileKind:
             if head.startswith(magic):
                 raise InputError(stream.name, f"it is {what}; {_CONVERT}")
         markup = "".join(xml_text(Stream(stream.name, iter([head])))).lstrip()
-        if markup.startswith("<") and (root := _ROOT.search(re.sub(r"(?s)<!--.*?-->", "", markup))):
+        if markup.startswith("<") and (root := _ROOT.search(re.sub(r"(?s)<!--.*?(?:-->|\Z)", "", markup))):
             if root[1] in ("mzML", "indexedmzML"):
                 return "mzml"
             advice = _CONVERT if root[1] in ("mzXML", "mzData") else _WANTED

@@ -14,6 +14,17 @@ from schemas.spectra import MAX_CHARGE, MAX_SCAN
 
 MAX_MASS = 500_000
 MAX_BLOCK_LINES = 200_000
+MAX_BLOCK_LENGTH = 2**24
+SECONDS_IN = {
+    name: seconds
+    for seconds, names in (
+        (0.001, ("ms", "millisecond", "milliseconds")),
+        (1, ("s", "sec", "secs", "second", "seconds")),
+        (60, ("min", "mins", "minute", "minutes")),
+        (3600, ("h", "hr", "hour", "hours")),
+    )
+    for name in names
+}
 _THOUSANDS = re.compile(r"[0-9]{1,3}\s[0-9]{3}")
 _MERGED_APART = 50
 
@@ -64,12 +75,12 @@ def blaming(name: str, line: int, what: str) -> Iterator[None]:
 def blocks(text: Text, word: str) -> Iterator[Block]:
     """From `BEGIN word` to `END word`. Only comments and blank lines may stand between two."""
     begin, end = f"BEGIN {word}", f"END {word}"
-    block, number, is_preamble = None, 0, True
+    block, number, length, is_preamble = None, 0, 0, True
     for number, raw in enumerate(text.lines(), 1):
         line = raw.replace('"', "").strip()
         if not line or line.startswith("#"):
             continue
-        mark = line.upper()
+        mark, length = line.upper(), length + len(line) if block else 0
         if block is None:
             if mark == begin:
                 block, is_preamble = Block(text.name, number, {}, []), False
@@ -80,7 +91,7 @@ def blocks(text: Text, word: str) -> Iterator[Block]:
         elif mark == end:
             yield block
             block = None
-        elif mark == begin or number - block.line > MAX_BLOCK_LINES:
+        elif mark == begin or number - block.line > MAX_BLOCK_LINES or length > MAX_BLOCK_LENGTH:
             raise InputError(text.name, f"the block from line {block.line} has no {end}; add it", number)
         elif "=" in line:
             key, _, value = line.partition("=")

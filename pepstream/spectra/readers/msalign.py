@@ -17,6 +17,9 @@ from pepstream.spectra.readers.fields import (
 )
 from schemas.errors import InputError
 
+MAX_MASSES = 20_000
+"""Of one spectrum. A short line can stand for over a hundred isotope peaks."""
+
 
 class Mass(NamedTuple):
     mass: float
@@ -59,6 +62,11 @@ def read_msalign(text: Text) -> Iterator[Deconvoluted]:
 
 
 def _masses(block: Block) -> Iterator[Mass]:
+    if len(block.rows) > MAX_MASSES:
+        cause = (
+            f"the spectrum has over {MAX_MASSES:,} masses; deconvolute with a higher signal-to-noise ratio"
+        )
+        raise InputError(block.name, cause, block.line)
     for line, row in block.rows:
         cells = row.split("\t") if row.count("\t") >= 2 else row.split()
         try:

@@ -11,12 +11,15 @@ import numpy as np
 from pepstream.files.streams import Stream, printable, quoted
 from pepstream.proteomics.kernel import Array
 from pepstream.spectra.readers.arrays import decode_array
+from pepstream.spectra.readers.fields import SECONDS_IN
 from pepstream.spectra.readers.xml_elements import Elements
 from schemas.errors import InputError
 from schemas.spectra import MAX_CHARGE, MAX_SCAN
 
 ACTIVATIONS = {
     "MS:1000598": "ETD",  # before the collisions, which may supplement it
+    "MS:1002631": "ETD",
+    "MS:1003182": "ETD",
     "MS:1000250": "ECD",
     "MS:1003246": "UVPD",
     "MS:1000435": "MPD",
@@ -27,19 +30,24 @@ ACTIVATIONS = {
     "MS:1002472": "CID",
 }
 _MZ_ARRAY, _INTENSITY_ARRAY = "MS:1000514", "MS:1000515"
-_UNITS_IN_A_MINUTE = {
-    "UO:0000031": 1,
-    "MS:1000038": 1,
-    "minute": 1,
-    "UO:0000028": 60_000,
-    "UO:0000032": 1 / 60,
+_TIME_UNITS = {
+    "UO:0000028": "ms",
+    "UO:0000010": "s",
+    "MS:1000039": "s",
+    "UO:0000031": "min",
+    "MS:1000038": "min",
+    "UO:0000032": "h",
 }
 _SCAN_NUMBER = re.compile(r"(?:^|\s)(?:scan|scanId|spectrum|index)=([0-9]{1,10})(?!\S)")
 _MAX_GROUPED_PARAMETERS = 100_000
+_MAX_GROUP_SIZE = 200
+"""Each reference to a group copies it."""
 _MAX_ID_LENGTH = 1_000
 _MAX_LEVEL = 100
 _MAX_PEAKS_A_BYTE = 5
 """Real files, even with numpress and zlib, need several bytes for a peak."""
+_ZEROS_AS_A_PEAK = 10
+"""Points of no intensity are not stored, but take time to unpack."""
 _FREE_PEAKS = 1_000_000
 
 _Parameters = dict[str, Element]
@@ -69,6 +77,7 @@ class RawSpectrum(NamedTuple):
     injection_time: float | None
     is_centroid: bool
     instrument: str
+    polarity: int
     precursor: Precursor
     mz: Array
     intensity: Array
@@ -78,6 +87,8 @@ class MzmlReader:
     def __init__(self, stream: Stream) -> None:
         self.skipped = 0
         """Spectra without an m/z axis, such as those of a UV detector."""
+        self.emptied = 0
+        """Spectra that declare peaks, and whose arrays hold none."""
         self._name = stream.name
         self._elements = Elements(stream, ("referenceableParamGroup", "spectrum"))
         self._groups: dict[str, _Parameters] = {}
@@ -94,7 +105,6 @@ class MzmlReader:
                 if element.tag != "spectrum":
                     self._add_group(element)
                 elif spectrum := self._spectrum(element):
-                    self._count_peaks(len(spectrum.mz))
                     yield spectrum
             except ValueError as error:
                 cause = f"{element.tag} {quoted(element.get('id', ''))}: {error}; convert the run again"
@@ -110,24 +120,30 @@ class MzmlReader:
 
     def _add_group(self, element: Element) -> None:
         group = self._groups[element.get("id", "")] = self._parameters(element)
+        if len(group) > _MAX_GROUP_SIZE:
+            raise ValueError(f"it has over {_MAX_GROUP_SIZE} parameters")
         self._grouped += 1 + len(group)
         if self._grouped > _MAX_GROUPED_PARAMETERS:
             raise ValueError(f"the groups hold over {_MAX_GROUPED_PARAMETERS:,} parameters")
 
     def _parameters(self, element: Element | None) -> _Parameters:
-        found: _Parameters = {}
+        own: _Parameters = {}
+        inherited: _Parameters = {}
         for child in () if element is None else element:
             if child.tag == "cvParam":
-                found[child.get("accession", "").strip()] = child
+                own[child.get("accession", "").strip()] = child
             elif child.tag == "referenceableParamGroupRef":
                 if (name := child.get("ref", "")) not in self._groups:
                     raise ValueError(f"it refers to the parameter group {quoted(name)}, which is not defined")
-                found = self._groups[name] | found
-        return found
+                inherited |= self._groups[name]
+        return inherited | own
 
     def _spectrum(self, element: Element) -> RawSpectrum | None:
         self._position += 1
+        if element.find("spectrumDescription") is not None:
+            raise ValueError("it is in mzML 1.0, and only 1.1 can be read")
         own, arrays = self._parameters(element), self._arrays(element)
+        self._count_peaks(sum(map(len, arrays.values())) // (2 * _ZEROS_AS_A_PEAK))
         level = _number(own, "MS:1000511", "MS level")
         if not level and _MZ_ARRAY not in arrays:
             self.skipped += 1
@@ -142,6 +158,10 @@ class MzmlReader:
         scan = element.find("scanList/scan")
         timing = self._parameters(scan)
         numbers = [int(each) for each in _SCAN_NUMBER.findall(native_id)]
+        declares_peaks = bool(element.get("defaultArrayLength", "").strip("0 "))
+        mz, intensity = _peaks(arrays, declares_peaks)
+        self._count_peaks(len(mz))
+        self.emptied += declares_peaks and not any(map(len, arrays.values()))
         return RawSpectrum(
             self._position,
             native_id,
@@ -151,8 +171,10 @@ class MzmlReader:
             _number(timing, "MS:1000927", "injection time"),
             "MS:1000128" not in own,
             "" if scan is None else scan.get("instrumentConfigurationRef", "")[:_MAX_ID_LENGTH],
+            ("MS:1000130" in own) - ("MS:1000129" in own),
             Precursor() if precursor is None or level == 1 else self._precursor(precursor),
-            *_peaks(arrays, element.get("defaultArrayLength", "0")),
+            mz,
+            intensity,
         )
 
     def _arrays(self, element: Element) -> dict[str, Array]:
@@ -170,7 +192,7 @@ class MzmlReader:
             for path in ("selectedIonList/selectedIon", "isolationWindow", "activation")
         )
         target = _number(window, "MS:1000827", "isolation target") or 0
-        mz = _number(ion, "MS:1000744", "precursor m/z") or target
+        mz = _number(ion, "MS:1000744", "precursor m/z") or _number(ion, "MS:1000040", "m/z") or target
         charge = _number(ion, "MS:1000041", "charge") or 0
         if charge % 1 or abs(charge) > MAX_CHARGE:
             raise ValueError(f"{charge:g} is not a charge")
@@ -202,14 +224,18 @@ def _minutes(parameters: _Parameters) -> float | None:
     if (time := _number(parameters, "MS:1000016", "start time")) is None:
         return None
     stated = parameters["MS:1000016"]
-    return time / _UNITS_IN_A_MINUTE.get(stated.get("unitAccession") or stated.get("unitName", ""), 60)
+    accession, name = (stated.get(each, "").strip() for each in ("unitAccession", "unitName"))
+    unit = _TIME_UNITS.get(accession) or name.lower() or accession or "s"
+    if unit not in SECONDS_IN:
+        raise ValueError(f"{quoted(unit)} is not a known unit of time")
+    return time / (60 / SECONDS_IN[unit])
 
 
-def _peaks(arrays: dict[str, Array], declared: str) -> tuple[Array, Array]:
+def _peaks(arrays: dict[str, Array], declares_peaks: bool) -> tuple[Array, Array]:
     mz, intensity = (arrays.get(kind, np.empty(0)) for kind in (_MZ_ARRAY, _INTENSITY_ARRAY))
     if len(mz) != len(intensity):
         raise ValueError(f"it has {len(mz):,} m/z values and {len(intensity):,} intensities")
-    if not arrays and declared.strip("0 "):
+    if not arrays and declares_peaks:
         raise ValueError("it declares peaks, but has no m/z and intensity arrays")
     kept = intensity > 0
     mz, intensity = mz[kept], intensity[kept]

@@ -6,6 +6,8 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array, tight_kernel
 
+MAX_PEAKS = 5_000_000
+TOO_MANY = f"it has over {MAX_PEAKS:,} peaks"
 _DAMAGED = "its numpress data is damaged"
 
 
@@ -34,17 +36,19 @@ def slof(data: bytes) -> Array:
 
 def _scale(data: bytes) -> float:
     scale: float = struct.unpack_from(">d", data)[0]
-    if not scale > 0:
+    if not 0 < scale < np.inf:
         raise ValueError(_DAMAGED)
     return scale
 
 
 def _integers(data: bytes) -> Array:
     packed = np.frombuffer(data, np.uint8)
-    values = np.empty(2 * len(packed), np.uint32)
+    values = np.empty(min(2 * len(packed), MAX_PEAKS + 1), np.uint32)
     count = _unpack(np.stack([packed >> 4, packed & 15], axis=1, dtype=np.int8).ravel(), values)
     if count < 0:
         raise ValueError(_DAMAGED)
+    if count > MAX_PEAKS:
+        raise ValueError(TOO_MANY)
     return values[:count]
 
 
@@ -52,10 +56,10 @@ def _integers(data: bytes) -> Array:
 def _unpack(digits: Array, values: Array) -> int:
     """A number's first hex digit counts its leading 0s, or with 8 added its leading Fs. The rest come lowest first."""
     at = count = 0
-    while at < len(digits) and not (
-        at == len(digits) - 1 and digits[at] == 0
-    ):  # that one fills the last byte
+    while at < len(digits) and count < len(values):
         head = digits[at]
+        if head == 0 and at == len(digits) - 1:  # it only fills the last byte
+            break
         written = 8 - head if head <= 8 else 16 - head
         if at + written >= len(digits):
             return -1

@@ -70,7 +70,12 @@ SELECT peptide, count(*) FROM identification WHERE q_value <= ? AND NOT is_decoy
 
 -- name: searchable
 SELECT ID, PREC_MZ, PREC_CHARGE, IS_CENTROID, ACTIVATION || ' ' || INSTRUMENT FROM SPECTRA
-WHERE SCANLEVEL = 2 AND PREC_MZ > 0 AND PREC_CHARGE >= 0 AND PEAK_COUNT >= ? ORDER BY ID;
+WHERE SCANLEVEL = 2 AND PREC_MZ > 0 AND PREC_CHARGE >= 0 AND POLARITY >= 0 AND PEAK_COUNT >= ? ORDER BY ID;
+
+-- name: unsuited
+-- Of the MS2: all, those of negative ions, those broken by electrons, and those isolated at least this widely.
+SELECT count(*), sum(PREC_CHARGE < 0 OR POLARITY < 0), sum(ACTIVATION IN ('ETD', 'ECD')), sum(MZ_HIGH - MZ_LOW >= ?)
+FROM SPECTRA WHERE SCANLEVEL = 2;
 
 -- name: spectra_for_topfd
 -- Each MS1 in order of time, and then its own MS2.

@@ -11,9 +11,9 @@ INSERT INTO claim VALUES (?, ?, ?, nullif(?, ''));
 
 -- name: add_spectrum
 INSERT INTO SPECTRA (
-    ID, SCAN, NATIVE_ID, SCANLEVEL, RETENTIONTIME, IONTIME, IS_CENTROID, INSTRUMENT, PEAK_COUNT, PEAKSINTESUM,
-    PREC_MZ, PREC_CHARGE, PREC_INTE, TARGET_MZ, MZ_LOW, MZ_HIGH, ACTIVATION)
-VALUES (?1, -?1, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
+    ID, SCAN, NATIVE_ID, SCANLEVEL, RETENTIONTIME, IONTIME, IS_CENTROID, INSTRUMENT, POLARITY, PEAK_COUNT,
+    PEAKSINTESUM, PREC_MZ, PREC_CHARGE, PREC_INTE, TARGET_MZ, MZ_LOW, MZ_HIGH, ACTIVATION)
+VALUES (?1, -?1, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
 
 -- name: add_peaks
 -- `{rows}` is `(?1, ?, ?)` as often as there are peaks.
@@ -27,9 +27,11 @@ UPDATE SPECTRA SET SCAN = iif(?, (SELECT number FROM claim WHERE claim.id = SPEC
 
 -- name: find_parents
 -- The spectrum that the precursor names; else the latest by time on the level above; else by position.
+-- Ids repeat in runs that were joined, and then the one before is meant.
 UPDATE SPECTRA AS child SET PARENT_SCAN = coalesce(
-    (SELECT parent.SCAN FROM claim AS own JOIN claim AS named ON named.native_id = own.parent_id
-     JOIN SPECTRA AS parent ON parent.ID = named.id
+    (SELECT parent.SCAN FROM claim AS own JOIN SPECTRA AS parent ON parent.ID = coalesce(
+         (SELECT max(id) FROM claim WHERE native_id = own.parent_id AND id < own.id),
+         (SELECT min(id) FROM claim WHERE native_id = own.parent_id))
      WHERE own.id = child.ID AND parent.SCANLEVEL < child.SCANLEVEL),
     (SELECT SCAN FROM SPECTRA WHERE SCANLEVEL = child.SCANLEVEL - 1 AND RETENTIONTIME = child.RETENTIONTIME
      AND ID < child.ID ORDER BY ID DESC LIMIT 1),

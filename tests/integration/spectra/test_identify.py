@@ -186,6 +186,16 @@ async def test_a_taxon_narrows_the_search(database, dataset):
     assert await identified(database, dataset, peptide_run(PEPTIDES[:1]), proteome_id="UP0") == {}
 
 
+async def test_the_log_says_which_spectra_the_search_does_not_suit(database, dataset):
+    rng, lines = random.Random(0), []
+    changes = [{}, {"is_negative": True}, {"peaks": []}, {"activation": 1000598}, {"isolation": (10, 10)}]
+    scans = [replace(fragment_scan(at, PEPTIDES[at], rng), **how) for at, how in enumerate(changes, 1)]
+    assert sorted(await identified(database, dataset, scans, log=lines.append)) == [1, 4, 5]
+    for words in ("are of negative ions", "have no precursor", "are from ETD", "were isolated 8 m/z wide"):
+        assert any(line.startswith(f"1 MS2 {words}") for line in lines)
+    assert "about one may be false" in lines[-1]
+
+
 async def test_a_search_that_cannot_be_is_refused(database, dataset):
     with pytest.raises(PepstreamError, match="no MS2"):
         await identified(database, dataset, [Scan(1), Scan(2, 2, peaks=[(100, 1)], precursor_mz=500)])

@@ -3,6 +3,7 @@ import math
 import re
 import sqlite3
 import struct
+import tracemalloc
 import zlib
 from contextlib import closing
 
@@ -11,8 +12,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pepstream.spectra import Upload, import_files, kind_of, open_dataset
-from pepstream.spectra.readers import arrays, numpress
+from pepstream.spectra import Reporter, Upload, import_files, kind_of, open_dataset
+from pepstream.spectra.readers import arrays, mzml, numpress
 from schemas.errors import InputError
 from tests.support.spectra import Scan, binary_array, cv, mzml_text, spectrum_xml, uploads, write_mzml
 
@@ -110,6 +111,8 @@ def test_numpress_overrides_the_number_type_with_or_without_zlib(dataset, mz_cod
         lambda text: re.sub(r"<(/?)(?=\w)", r"<\1m:", text).replace("xmlns=", "xmlns:m="),
         lambda text: text.replace('<spectrumList count="1"', '<spectrumList count="73"'),
         lambda text: text.replace(cv(1000016, 90.0, 10), cv(1000016, 1.5, 31)),
+        lambda text: text.replace(cv(1000016, 90.0, 10), cv(1000016, '1.5" unitName="Minutes')),
+        lambda text: text.replace(cv(1000016, 90.0, 10), cv(1000016, 90.0)),
         lambda text: text.replace(
             "</run>", f"<chromatogram>{binary_array(1000515, b'?')}</chromatogram></run>"
         ),
@@ -205,6 +208,17 @@ DOUBLES = struct.pack("<2d", 1, 2), 1000523
         (with_arrays(DOUBLES, (zlib.compress(DOUBLES[0])[:-5], 1000523, 1000574)), "zlib data is cut short"),
         (with_arrays(DOUBLES, (b"\x21", 1002313)), "numpress data is damaged"),
         (with_arrays((struct.pack("<2d", 1, math.nan), 1000523), DOUBLES), "cannot be peaks"),
+        (ONE.replace("UO:0000010", "UO:0000033"), "line 5: .* 'UO:0000033' is not a known unit of time"),
+        (
+            ONE.replace('scanList count="1"', "scanList").replace("scanList", "spectrumDescription"),
+            "mzML 1.0",
+        ),
+        (
+            mzml_text(
+                [], f"<referenceableParamGroup>{''.join(map(cv, range(201)))}</referenceableParamGroup>"
+            ),
+            "over 200 parameters",
+        ),
         (mzml_text([]), "holds no mass spectra"),
         (gzip.compress(ONE.encode())[:-30], "gzip data is cut short"),
         ("<?xml version='1.0'?><!-- <mzML> --><mzXML/>", "'mzXML'; convert it"),
@@ -223,8 +237,9 @@ def test_a_bad_file_is_refused_by_name_and_cause(dataset, content, message):
 
 def test_an_array_is_not_unpacked_past_the_limit(dataset, monkeypatch):
     monkeypatch.setattr(arrays, "MAX_PEAKS", 100)
+    damaged_further_on = zlib.compress(bytes(10**6))[:-4] + b"????"
     with pytest.raises(InputError, match=r"it has over \S+ peaks"):
-        load(dataset, with_arrays(DOUBLES, (zlib.compress(bytes(10**6)), 1000523, 1000574)))
+        load(dataset, with_arrays(DOUBLES, (damaged_further_on, 1000523, 1000574)))
 
 
 def test_a_small_file_cannot_unpack_to_a_huge_dataset(dataset):
@@ -236,3 +251,46 @@ def test_a_small_file_cannot_unpack_to_a_huge_dataset(dataset):
 def test_a_kind_is_told_by_content_whatever_the_name(tmp_path):
     (path := tmp_path / "results.msalign").write_bytes(gzip.compress(ONE.encode()))
     assert kind_of(*uploads(path)) == "mzml"
+
+
+def test_numpress_is_not_unpacked_far_past_the_limit(monkeypatch):
+    """Half a byte stands for a number, so the limit on an array's bytes lets 16 times as many through."""
+    numpress.pic(b"\x88")
+    monkeypatch.setattr(numpress, "MAX_PEAKS", 100_000)
+    data = struct.pack(">d", 1) + bytes(8) + b"\x88" * 800_000
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=r"it has over \S+ peaks"):
+            numpress.linear(data)
+        assert tracemalloc.get_traced_memory()[1] < 8 * len(data)
+    finally:
+        tracemalloc.stop()
+
+
+def test_points_of_no_intensity_count_towards_what_a_file_may_unpack_to(dataset, monkeypatch):
+    monkeypatch.setattr(mzml, "_FREE_PEAKS", 0)
+    zeros = zlib.compress(bytes(4 * 500_000)), 1000521, 1000574
+    with pytest.raises(InputError, match="a byte"):
+        load(dataset, with_arrays(zeros, zeros))
+
+
+def test_polarity_and_the_rarer_terms_of_a_precursor_are_read(dataset):
+    plain = spectrum_xml(Scan(1, 2, precursor_mz=500.04))
+    rare = plain.replace(cv(1000422), cv(1002631)).replace("MS:1000744", "MS:1000040")
+    signed = [rare.replace(cv(1000127), cv(polarity)) for polarity in (1000129, 1000130)]
+    load(dataset, mzml_text([plain, *signed]))
+    found = rows(dataset, "SELECT POLARITY, ACTIVATION, PREC_MZ FROM SPECTRA ORDER BY ID")
+    assert found == [(0, "HCD", 500.04), (-1, "ETD", 500.04), (1, "ETD", 500.04)]
+
+
+def test_of_parents_that_share_an_id_the_one_before_is_meant(dataset):
+    pair = [Scan(1), Scan(2, 2, precursor_mz=400.0, parent=1)]
+    load_scans(dataset, [Scan(3, 2, precursor_mz=400.0, parent=1), *pair, *pair])
+    assert rows(dataset, "SELECT * FROM ScanPairs") == [(2, 1), (2, 3), (4, 5)]
+
+
+def test_spectra_that_lack_the_peaks_they_declare_are_reported(dataset, tmp_path):
+    (path := tmp_path / "a").write_text(re.sub("<binary>.*</binary>", "<binary/>", ONE))
+    lines = []
+    import_files(dataset, uploads(path), Reporter(lines.append))
+    assert "1 spectra declare peaks, but their arrays are empty" in lines

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from pepstream.spectra import import_files, open_dataset
+from pepstream.spectra import Reporter, import_files, open_dataset
 from pepstream.spectra.envelopes import envelope_peaks
+from pepstream.spectra.readers import fields
 from schemas.errors import InputError
 from tests.support.spectra import (
     PROTON,
@@ -178,6 +179,41 @@ def test_results_without_a_run_make_spectra_without_peaks(dataset, tmp_path):
     assert (scan.parent, scan.previous, scan.precursor_mz, scan.retention_time) == (10, 4, 700, 10.05)
 
 
+def timed_table(heading, cell):
+    return f"Scan(s)\t{heading}\tPrecursor mass (Da)\tProtein accession\tProteoform\n11\t{cell}\t2097.5 Da\tP1\t.MK.\n"
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("Retention time", "603"),
+        ("Retention time (s)", "603"),
+        ("Retention time [min]", "10,05"),
+        ("RT in minutes", "10.05"),
+        ("Retention time", "10.05 min"),
+        ("Retention time (sec)", "603s"),
+    ],
+)
+def test_a_table_may_give_units_in_its_headings_or_its_cells(dataset, heading, cell):
+    load(dataset, timed_table(heading, cell))
+    with open_dataset(dataset) as opened:
+        found = opened.spectrum(11)
+    assert (found.scan.retention_time, found.proteoforms[0].precursor_mass) == pytest.approx((10.05, 2097.5))
+
+
+def test_the_log_names_results_that_are_replaced(run, tmp_path):
+    tables = [write_toppic_table(tmp_path / name, [(11, "P1", ".MK.")]) for name in "ab"]
+    lines = []
+    import_files(run, uploads(*tables), Reporter(lines.append))
+    assert lines == ["a: 1 matches", "b replaces the sequences from a", "b: 1 matches"]
+
+
+def test_a_block_of_long_lines_is_not_gathered_without_end(run, monkeypatch):
+    monkeypatch.setattr(fields, "MAX_BLOCK_LENGTH", 1_000)
+    with pytest.raises(InputError, match="line 4: the block from line 1 has no END IONS"):
+        load(run, block("SCANS=11", *(f"{key}={'x' * 600}" for key in "ABC")))
+
+
 def block(*lines):
     return "\n".join(["BEGIN IONS", *lines, "END IONS", ""])
 
@@ -202,6 +238,11 @@ def block(*lines):
         ("BEGIN ENVELOPE\nSPEC_SCAN=10\nCHARGE=1\nEND ENVELOPE\n", "line 1: the block has no THEO_MONO_MASS"),
         ("*\n*\nScan(s)\tProtein accession\tProteoform\n12\tP1\t.MK.\n", "line 4: scan 12 is not in"),
         ("Scan(s)\tProtein accession\tProteoform\n11\tP1\n", "line 2: the match lacks"),
+        ("Scan(s)\tProtein accession\tProteoform\tE-value\n11\tP1\tM.SG(RG", "line 2: the row is cut short"),
+        (timed_table("Retention time (days)", "1"), "line 1: .*'Retention time .days.' names no unit"),
+        (timed_table("Retention time (min)", "603 s"), "line 2: Retention time: '603 s' is not in the unit"),
+        (timed_table("Retention time (min)", "603"), "line 2: scan 11 is at 36180.0 s here"),
+        (block("SCANS=11", *["399.0\t7\t1"] * 20_001), "line 1: the spectrum has over 20,000 masses"),
         ("Scan(s)\tScore\n11\t3\n", "no line has the headings"),
         ("some notes\n", "holds no spectra or results"),
     ],
