@@ -2,18 +2,27 @@
 
 import asyncio
 import multiprocessing
-import os
-import signal
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
+from pepstream_cli.child_processes import leave_the_terminal, readable
 from pepstream_cli.running import explain, reuse_memory, run
 from schemas.errors import PepstreamError
 
 Work = Callable[[], Coroutine[Any, Any, None]]
 _STOP_SECONDS = 10
+_BYTES_WORTH_A_PROCESS = 2**22
+
+
+def is_worth_a_process(files: Sequence[str]) -> bool:
+    size = 0
+    for path in map(Path, files):
+        with suppress(OSError):  # a pipe has no size, and reading will say what is wrong with a file
+            size += sum(each.stat().st_size for each in (path.iterdir() if path.is_dir() else [path]))
+    return size > _BYTES_WORTH_A_PROCESS
 
 
 async def run_apart(work: Work) -> None:
@@ -24,7 +33,7 @@ async def run_apart(work: Work) -> None:
     process.start()
     theirs.close()
     try:
-        await _readable(ours)
+        await readable(ours)
         try:
             message = ours.recv()
         except EOFError:
@@ -37,13 +46,11 @@ async def run_apart(work: Work) -> None:
 
 
 def _child(work: Work, parent: Connection) -> None:
-    """Until the parent closes its end of the pipe, as it also does by dying."""
-    os.setpgrp()  # Ctrl-C is for the parent
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    leave_the_terminal()
     reuse_memory()
 
     async def serve() -> None:
-        working, waiting = asyncio.create_task(work()), asyncio.create_task(_readable(parent))
+        working, waiting = asyncio.create_task(work()), asyncio.create_task(readable(parent))
         try:
             await asyncio.wait([working, waiting], return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -56,12 +63,3 @@ def _child(work: Work, parent: Connection) -> None:
                 parent.send(message)
 
     run(serve(), is_service=True)
-
-
-async def _readable(pipe: Connection) -> None:
-    loop, readable = asyncio.get_running_loop(), asyncio.Event()
-    loop.add_reader(pipe.fileno(), readable.set)
-    try:
-        await readable.wait()
-    finally:
-        loop.remove_reader(pipe.fileno())

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 import click
 import msgspec
 
-from pepstream_cli.commands.search import _modifications, _tolerance
+from pepstream_cli.commands.search import parse_modifications, parse_tolerance
 from pepstream_cli.options import Decorator, combine, option
 from pepstream_cli.querying import TABLE_FILE
 from pepstream_cli.task_service import cores
@@ -51,13 +51,13 @@ def _defaults_of(shape: Callable[[], msgspec.Struct]) -> Callable[..., Decorator
 def _width(context: click.Context, parameter: click.Parameter, text: str | None) -> Tolerance | None:
     if text and ":" in text:
         raise click.BadParameter("write one width, like 20ppm or 0.02Da")
-    return _tolerance(context, parameter, text) if text else None
+    return parse_tolerance(context, parameter, text) if text else None
 
 
 def _stated_modifications(
     context: click.Context, parameter: click.Parameter, texts: list[str]
 ) -> list[Modification] | None:
-    found = _modifications(context, parameter, [text for text in texts if text.lower() != "none"])
+    found = parse_modifications(context, parameter, [text for text in texts if text.lower() != "none"])
     return [each for _, each in found] if texts else None
 
 

@@ -4,8 +4,6 @@ import asyncio
 import gc
 import ipaddress
 import multiprocessing
-import os
-import signal
 import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -14,6 +12,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
+from pepstream_cli.child_processes import leave_the_terminal, readable
 from pepstream_cli.options import Site
 from schemas.errors import PepstreamError
 
@@ -73,7 +72,7 @@ async def api_servers(
             theirs.close()
             pipes.append(ours)
         for pipe in pipes:
-            await _readable(pipe)
+            await readable(pipe)
             try:
                 pipe.recv()
             except EOFError:
@@ -87,19 +86,8 @@ async def api_servers(
             process.kill()
 
 
-async def _readable(pipe: Connection) -> None:
-    loop, readable = asyncio.get_running_loop(), asyncio.Event()
-    loop.add_reader(pipe.fileno(), readable.set)
-    try:
-        await readable.wait()
-    finally:
-        loop.remove_reader(pipe.fileno())
-
-
 def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: Connection) -> None:
-    """Until the parent closes its end of the pipe, as it also does by dying."""
-    os.setpgrp()  # Ctrl-C is for the parent
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    leave_the_terminal()
 
     from aiohttp import web
 
@@ -117,7 +105,7 @@ def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: 
                 await web.SockSite(runner, listener, backlog=1024).start()
                 gc.freeze()  # or each full collection scans all that was imported, while requests wait
                 parent.send("ready")
-                await _readable(parent)
+                await readable(parent)
             finally:
                 await runner.cleanup()
 

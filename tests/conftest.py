@@ -102,3 +102,8 @@ def model():
     known = Model()
     known.parents = dict(PARENTS)
     return known
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of day, and the processes of the tests must agree on the names."""
+    return argname if isinstance(val, bytes) else None

@@ -60,9 +60,9 @@ def drafting(dataset: Path, *, afresh: bool = False) -> Iterator[Draft]:
                     connection.executescript(_SETTINGS)
                 yield Draft(connection, folder)
                 connection.commit()
-            _flush(path)
+            flush(path)
             path.replace(dataset)
-            _flush(dataset.parent)
+            flush(dataset.parent)
     except (ConnectionError, TimeoutError):  # the peptide database's, and no fault of the disk
         raise
     except (OSError, sqlite3.OperationalError) as error:
@@ -95,7 +95,7 @@ def _own_folder(dataset: Path, *, wait: bool) -> Iterator[Path]:
             return
 
 
-def _flush(path: Path) -> None:
+def flush(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)

@@ -7,8 +7,6 @@ import click
 from pepstream_cli.options import INPUT_FILE, Site, check_source, option, with_site, writers_option
 from schemas.taxonomy import MAX_TAXON_ID, UNCONNECTED
 
-_BYTES_WORTH_A_PROCESS = 2**22
-
 
 @click.command("ingest")
 @click.argument("files", nargs=-1, required=True, type=INPUT_FILE)
@@ -57,6 +55,7 @@ def command(site: Site, files: tuple[str, ...], **given: Any) -> None:
 
 
 async def _ingest(site: Site, files: tuple[str, ...], given: dict[str, Any]) -> int:
+    from pepstream_cli.agent_process import is_worth_a_process
     from pepstream_cli.agents import Agents
     from pepstream_cli.ingesting import ingest
     from pepstream_cli.site import open_database_and_log
@@ -85,18 +84,9 @@ async def _ingest(site: Site, files: tuple[str, ...], given: dict[str, Any]) -> 
         open_database_and_log(site, binds=not dry_run or site.kafka is not None) as (database, log),
         Agents.on_call(site, database, log, given["writers"]) as agents,
     ):
-        agents.runs_apart = sum(map(_size, files)) > _BYTES_WORTH_A_PROCESS
+        agents.runs_apart = is_worth_a_process(files)
         if wait and (agents.runs_apart or not given["complete"]):  # a small release may have nothing to apply
             await agents.start_if_alone()
         return await ingest(
             Outlet(database, log, agents.catch_up, dry_run), agents, files, options, wait=wait
         )
-
-
-def _size(file: str) -> int:
-    """0 for a pipe, and for what cannot be read: reading it will say why."""
-    path = Path(file)
-    try:
-        return sum(each.stat().st_size for each in (path.iterdir() if path.is_dir() else [path]))
-    except OSError:
-        return 0

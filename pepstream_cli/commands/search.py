@@ -20,14 +20,14 @@ _OPTION_OF_FIELD = {
 }
 
 
-def _tolerance(_context: click.Context, _parameter: click.Parameter, text: str) -> Tolerance:
+def parse_tolerance(_context: click.Context, _parameter: click.Parameter, text: str) -> Tolerance:
     if not (stated := _TOLERANCE.fullmatch(text)):
         raise click.BadParameter("write it like 5ppm, 0.02Da, or 10:20ppm for below and above")
     unit: Any = stated[3].lower()
     return Tolerance(lower=float(stated[1] or stated[2]), upper=float(stated[2]), unit=unit)
 
 
-def _modifications(
+def parse_modifications(
     _: click.Context, parameter: click.Parameter, texts: list[str]
 ) -> list[tuple[str, Modification]]:
     found = []
@@ -64,16 +64,20 @@ def _masses(
     "--tolerance",
     default="5ppm",
     show_default=True,
-    callback=_tolerance,
+    callback=parse_tolerance,
     help="Like 5ppm, 0.02Da, or 10:20ppm for below and above.",
 )
 @option(
-    "--static", multiple=True, callback=_modifications, metavar="MOD", help="Like C+57.021464. Repeatable."
+    "--static",
+    multiple=True,
+    callback=parse_modifications,
+    metavar="MOD",
+    help="Like C+57.021464. Repeatable.",
 )
 @option(
     "--variable",
     multiple=True,
-    callback=_modifications,
+    callback=parse_modifications,
     metavar="MOD",
     help="Like STY+79.966331; ^ is the N terminus and $ the C terminus: ^+42.010565, ^Q-17.026549. Repeatable.",
 )

@@ -1,4 +1,3 @@
-import fcntl
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,12 +6,12 @@ from typing import Any
 
 import click
 
+from pepstream.files.locking import lock_or_refuse
 from pepstream_cli.commands.follow import check_targets, follow_options
 from pepstream_cli.data_folder import open_lock_file
 from pepstream_cli.options import INPUT_FILE, Site, api_options, option, with_site, writers_option
 from pepstream_cli.task_service import with_tasks
 from pepstream_cli.terminal import say
-from schemas.errors import PepstreamError
 
 
 @click.command("up")
@@ -43,6 +42,7 @@ def command(site: Site, paths: tuple[str, ...], **given: Any) -> None:
 async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None:
     from pepstream import users
     from pepstream.storage.status import read_status
+    from pepstream_cli.agent_process import is_worth_a_process
     from pepstream_cli.agents import Agents
     from pepstream_cli.following import Follower
     from pepstream_cli.ingesting import ingest
@@ -61,6 +61,7 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
             open_database_and_log(site) as (database, log),
             Agents.on_call(site, database, log, given["writers"]) as agents,
         ):
+            agents.runs_apart = is_worth_a_process(paths)
             agents.start()
             outlet = Outlet(database, log, agents.catch_up)
             if given["demo"]:
@@ -92,10 +93,8 @@ def _only_one(site: Site) -> Iterator[None]:
         yield
         return
     with open_lock_file(site.data_dir, "up.lock") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise PepstreamError(
-                f"`pepstream up` is already running on {site.data_dir}; use that one, or give another --data-dir"
-            ) from None
+        refusal = (
+            f"`pepstream up` is already running on {site.data_dir}; use that one, or give another --data-dir"
+        )
+        lock_or_refuse(lock, refusal)
         yield

@@ -1,7 +1,6 @@
 """Ingests a feed's release, if it is new."""
 
 import asyncio
-import fcntl
 import logging
 import re
 import shutil
@@ -10,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from pepstream.files.locking import lock_or_refuse
 from pepstream.storage import releases
 from schemas.errors import InputError, PepstreamError
 from schemas.events import TAXONOMY_SOURCE
@@ -88,8 +88,5 @@ async def _publish_taxdump(outlet: Outlet, path: Path, label: str, options: Rele
 def _alone_in(folder: Path) -> Iterator[None]:
     folder.mkdir(parents=True, exist_ok=True)
     with folder.with_name(f"{folder.name}.lock").open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise PepstreamError(f"another command is already fetching {folder.name} into {folder}") from None
+        lock_or_refuse(lock, f"another command is already fetching {folder.name} into {folder}")
         yield

@@ -1,11 +1,9 @@
-"""The named queries in `sql/`."""
+"""The named queries in `sql/`. Each ends with a line feed, as some are halves of one statement."""
 
-import re
-from importlib.resources import files
+from pepstream.storage.named_sql import load_sql
 
-SQL: dict[str, str] = {
-    name: query
-    for file in (files(__package__) / "sql").iterdir()
-    if file.name.endswith(".sql")
-    for name, query in re.findall(r"(?ms)^-- name: (\w+)\n(.*?)(?=^-- name: |\Z)", file.read_text("utf-8"))
+SQL = {
+    name: f"{query}\n"
+    for file in ("mail", "projects", "runners", "tasks")
+    for name, query in load_sql(file, "pepstream.spectra.projects").items()
 }

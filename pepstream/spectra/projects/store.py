@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 
+from pepstream.spectra.drafts import flush
 from schemas.errors import PepstreamError
 
 DATASET = "dataset.sqlite"
@@ -91,11 +92,3 @@ def keep_input(folder: Path, file: Path) -> None:
         file.rename(folder / INPUTS / file.name)
         for each in (folder / INPUTS, folder, folder.parent):
             flush(each)
-
-
-def flush(path: Path) -> None:
-    handle = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)
