@@ -43,14 +43,16 @@ class TaskService:
 
         store = Store(site.projects_folder)
         try:
-            takes_tasks = self.threads and store.id
+            takes_tasks = bool(self.threads and store.id)
         except PepstreamError as error:
             logger.warning("This worker runs no tasks of projects: %s", error)
-        else:
-            if takes_tasks:
-                await Runner(
-                    database, store, self.threads, MailOptions(**self.mail) if self.mail else None
-                ).run()
+            takes_tasks = False
+        while takes_tasks:
+            try:
+                await Runner(database, store, self.threads, MailOptions(**self.mail) if self.mail else None).run()
+            except Exception as error:
+                logger.warning("The tasks of projects rest for a minute, after a failure: %s", error)
+                await asyncio.sleep(60)
         await asyncio.Event().wait()
 
 

@@ -10,6 +10,7 @@ from aiohttp import web
 from api import access, parsing
 from api.conventions import RefusedError, failure_of
 from api.lanes import within
+from api.v1.uploads import pieces_of
 from api.v1.user_operations import json_response
 from pepstream.files.streams import printable
 from pepstream.queries.peptide_lists import MAX_FILE_BYTES, PeptideList, read_peptide_list
@@ -58,7 +59,7 @@ class PeptideFiles:
 
 
 async def _receive(request: web.Request, file: IO[bytes]) -> None:
-    async for piece in request.content.iter_any():
+    async for piece in pieces_of(request):
         file.write(piece)
         if max(file.tell(), request.content_length or 0) > MAX_FILE_BYTES:
             raise RefusedError(

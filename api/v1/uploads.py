@@ -2,7 +2,8 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -23,7 +24,7 @@ async def received(request: web.Request, store: Store, name: str, *, is_fasta: b
     if request.content_type.startswith("multipart/"):
         raise RefusedError(400, "send the file itself as the body, not in a form: `curl -X POST -T FILE`")
     _check_size(request, request.content_length or 0)
-    with store.scratch() as scratch:
+    async with _scratch(store) as scratch:
         upload = await receiving.receive(scratch, name, _pieces(request))
         try:
             await asyncio.to_thread(receiving.check_kind, upload, is_fasta=is_fasta)
@@ -32,8 +33,17 @@ async def received(request: web.Request, store: Store, name: str, *, is_fasta: b
         yield upload
 
 
-async def _pieces(request: web.Request) -> AsyncIterator[bytes]:
-    size = 0
+@asynccontextmanager
+async def _scratch(store: Store) -> AsyncIterator[Path]:
+    """In threads, since removing gigabytes would hold up every other request."""
+    held = ExitStack()
+    try:
+        yield await asyncio.to_thread(held.enter_context, store.scratch())
+    finally:
+        await asyncio.shield(asyncio.to_thread(held.close))
+
+
+async def pieces_of(request: web.Request) -> AsyncIterator[bytes]:
     while True:
         try:
             async with within(limits.STALL_SECONDS, 408, "no more of the file arrived for {}"):
@@ -42,6 +52,12 @@ async def _pieces(request: web.Request) -> AsyncIterator[bytes]:
             raise RefusedError(400, "the body broke off, or is not encoded as its headers say") from None
         if not piece:
             return
+        yield piece
+
+
+async def _pieces(request: web.Request) -> AsyncIterator[bytes]:
+    size = 0
+    async for piece in pieces_of(request):
         _check_size(request, size := size + len(piece))
         yield piece
 

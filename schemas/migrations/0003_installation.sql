@@ -40,6 +40,7 @@ CREATE TABLE pepstream.task (
     parameters json NOT NULL,
     inputs text[] NOT NULL,
     files text[] NOT NULL,
+    imports_run boolean NOT NULL,
     threads integer NOT NULL CHECK (threads > 0),
     status text NOT NULL DEFAULT 'waiting'
         CHECK (status IN ('waiting', 'running', 'succeeded', 'failed', 'cancelled')),

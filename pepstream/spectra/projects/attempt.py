@@ -69,12 +69,14 @@ class Attempt:
         )
         assert process.stdin and process.stdout
         self._group, outcome = process.pid, None
+        signs = asyncio.create_task(_show_life(process.stdin))
         try:
             if not self._is_stopped:
                 process.stdin.write(msgspec.json.encode(job) + b"\n")
                 while (line := await process.stdout.readline()).endswith(b"\n"):
                     outcome = self._hear(msgspec.json.decode(line, type=Message)) or outcome
         finally:
+            signs.cancel()
             self._kill()  # TopFD outlives a task's process that was killed for want of memory
             self._group = None
             process.stdin.close()
@@ -104,6 +106,13 @@ class Attempt:
                 os.killpg(self._group, signal.SIGKILL)
 
 
+async def _show_life(child: asyncio.StreamWriter) -> None:
+    while True:
+        await asyncio.sleep(task_process.PATIENCE_SECONDS / 10)
+        if not child.is_closing():
+            child.write(b"\n")
+
+
 def _environment() -> dict[str, str]:
     """With this process's modules, without its passwords, and with no threads beyond the task's own."""
     kept = {name: value for name, value in os.environ.items() if not name.startswith("PEPSTREAM_")}
@@ -111,9 +120,9 @@ def _environment() -> dict[str, str]:
 
 
 def _contents(dataset: Path) -> Contents | None:
-    if not dataset.exists():
-        return None
     try:
+        if not dataset.exists():
+            return None
         with spectra.open_dataset(dataset) as opened:
             summary = opened.summary()
     except Exception as error:  # one project's damaged file must not stop the worker

@@ -10,12 +10,11 @@ from pathlib import Path
 from pepstream import spectra
 from pepstream.files.streams import printable
 from pepstream.spectra import Upload
-from pepstream.spectra.projects.store import flush, random_name, writing
+from pepstream.spectra.drafts import flush
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES, random_name, writing
 from schemas.errors import InputError, PepstreamError
 
 PIECE_BYTES = 2**20
-_SPARE_BYTES = 2**28
-"""The embedded database may be on the same disk, and stops when that is full."""
 
 
 def shown_name(name: str) -> str:
@@ -55,7 +54,7 @@ def check_kind(upload: Upload, *, is_fasta: bool) -> None:
 
 def _append(file: BufferedWriter, data: bytearray, folder: Path) -> None:
     with writing():
-        if shutil.disk_usage(folder).free < _SPARE_BYTES:
-            raise PepstreamError("the disk of the projects is nearly full; delete some, or make room")
+        if shutil.disk_usage(folder).free < SPARE_BYTES:
+            raise PepstreamError(DISK_NEARLY_FULL)
         file.write(data)
         file.flush()

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import os
 import shutil
+import time
+import asyncpg
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
@@ -21,6 +23,7 @@ from schemas.projects import APP_TITLES, App
 _SECONDS_BETWEEN_REPORTS = 0.3
 _SECONDS_BETWEEN_LOOKS = 2
 _SECONDS_TO_LEAVE = 5
+_SECONDS_TO_COME_BACK = 10
 _PROGRAMS = ("topfd", "toppic")
 
 logger = logging.getLogger(__name__)
@@ -44,6 +47,10 @@ class Runner:
         self._mailing = mailing
         self._project_id = project_id
         self._attempts: list[Attempt] = []
+        self._passed_over_until: dict[int, float] = {}
+        self._has_had_a_session = False
+        self._trusts_from = 0.0
+        """After an outage, the other runners get a moment to show that they live."""
         self._news, self._untidy, self._mail_due = asyncio.Event(), asyncio.Event(), asyncio.Event()
 
     async def run(self) -> None:
@@ -64,7 +71,8 @@ class Runner:
         async with self._database.session() as session:
             await session.execute(SQL["name_session"], self._name)
             await session.add_listener(CHANNEL, lambda *_: self._news.set())
-            has_worked = False
+            self._trusts_from = time.monotonic() + _SECONDS_TO_COME_BACK * self._has_had_a_session
+            self._has_had_a_session, has_worked = True, False
             try:
                 while True:
                     await self._step(session)
@@ -85,11 +93,13 @@ class Runner:
         await session.execute(SQL["beat"], self._name, self._store.id, self._project_id, self._threads, apps)
         await self._report(session)
         running = [attempt.task.id for attempt in self._attempts]
-        await transitions.recover(
-            session, self._mailing, project_id=self._project_id, runner=self._name, running=running
-        )
-        others = await tasks.runners(session, self._store.id) if len(apps) < len(APP_TITLES) else []
-        left_to_others = list({app for other in others for app in other.apps} - set(apps))
+        if time.monotonic() > self._trusts_from:
+            with suppress(asyncpg.LockNotAvailableError):
+                await transitions.recover(
+                    session, self._mailing, project_id=self._project_id, runner=self._name, running=running
+                )
+        recent = await session.fetch(SQL["recent_apps"], self._store.id) if len(apps) < len(APP_TITLES) else []
+        left_to_others = list({app for (app,) in recent} - set(apps))
         while await self._start_next(session, left_to_others):
             pass
 
@@ -100,21 +110,30 @@ class Runner:
                 attempt.stop()
             del attempt.lines[: len(lines)]
             if has_ended:
-                await transitions.end(session, attempt.task, attempt.ended.result(), self._mailing)
+                try:
+                    await transitions.end(session, attempt.task, attempt.ended.result(), self._mailing)
+                except asyncpg.LockNotAvailableError:
+                    continue
                 self._attempts.remove(attempt)
                 self._untidy.set()
                 self._mail_due.set()
 
     async def _start_next(self, session: Connection, left_to_others: list[App]) -> bool:
         """No task passes an older one that waits for threads, which could otherwise wait for ever."""
-        busy = [attempt.task.project_id for attempt in self._attempts]
+        self._passed_over_until = {id_: at for id_, at in self._passed_over_until.items() if at > time.monotonic()}
+        busy = [*self._passed_over_until, *(attempt.task.project_id for attempt in self._attempts)]
         row = await session.fetchrow(SQL["next_task"], self._store.id, self._project_id, busy, left_to_others)
         if not row:
             return False
         threads = min(row["threads"], self._threads)
         if threads + sum(attempt.threads for attempt in self._attempts) > self._threads:
             return False
-        if claim := await transitions.start(session, Held(row["id"], row["project_id"], self._name), threads):
+        try:
+            claim = await transitions.start(session, Held(row["id"], row["project_id"], self._name), threads)
+        except asyncpg.LockNotAvailableError:
+            self._passed_over_until[row["project_id"]] = time.monotonic() + _SECONDS_TO_COME_BACK
+            return True
+        if claim:
             self._attempts.append(Attempt(claim, threads, self._store, self._database.url, self._news.set))
         return True
 

@@ -21,6 +21,9 @@ from schemas.errors import PepstreamError
 
 DATASET = "dataset.sqlite"
 INPUTS = "inputs"
+SPARE_BYTES = 2**28
+"""The embedded database may be on the same disk, and stops when that is full."""
+DISK_NEARLY_FULL = "the disk of the projects is nearly full; delete some, or make room"
 _SECONDS_TO_TAKE_THE_LOCK = 60
 
 
@@ -77,7 +80,11 @@ class Store:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def remove_abandoned_scratch(self) -> None:
-        for folder in self.root.glob("incoming/*"):
+        try:
+            folders = list(self.root.glob("incoming/*"))
+        except OSError:
+            return
+        for folder in folders:
             with suppress(OSError):
                 if time.time() - folder.stat().st_mtime > _SECONDS_TO_TAKE_THE_LOCK:
                     with (folder / "lock").open("a") as lock:

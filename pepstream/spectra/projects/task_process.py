@@ -1,12 +1,17 @@
 """The process of one task, which leads a process group of its own.
 
 It reads a `Job` from standard input and writes a `Message` a line. When its input closes, as it does however the
-worker dies, it kills its whole group.
+worker dies, or falls silent, as it does if the worker hangs, it kills its whole group.
 """
 
 import asyncio
 import os
+import select
+import shutil
 import signal
+import time
+from collections.abc import Callable
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES
 import sys
 import threading
 import traceback
@@ -26,6 +31,9 @@ from schemas.spectra import IdentifyParameters, TopfdParameters, ToppicParameter
 Kind = Literal["log", "progress", "succeeded", "failed", "interrupted"]
 Message = tuple[Kind, str]
 
+PATIENCE_SECONDS = 50
+"""With a silent worker. Others take its tasks after a minute, and this process must be gone by then."""
+_SECONDS_BETWEEN_LOOKS_AT_THE_DISK = 0.1
 _LONGEST_LINE = 2_000
 
 
@@ -51,6 +59,7 @@ def main() -> None:
             messages.write(msgspec.json.encode((kind, printable(text[:_LONGEST_LINE]))) + b"\n")
             messages.flush()
 
+    threading.Thread(target=_stop_before_the_disk_is_full, args=(Path(job.dataset).parent, send), daemon=True).start()
     try:
         _do(job, Reporter(lambda line: send("log", line), lambda share: send("progress", str(share))))
         send("succeeded")
@@ -101,8 +110,18 @@ def _verdict(error: Exception) -> Message:
 
 
 def _die_with_the_worker() -> None:
-    os.read(0, 1)
+    while select.select([0], [], [], PATIENCE_SECONDS)[0] and os.read(0, 4096):
+        pass
     _kill_group()
+
+
+def _stop_before_the_disk_is_full(folder: Path, send: Callable[[Kind, str], None]) -> None:
+    while True:
+        with suppress(OSError):
+            if shutil.disk_usage(folder).free < SPARE_BYTES:
+                send("failed", DISK_NEARLY_FULL)
+                _kill_group()
+        time.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_DISK)
 
 
 def _kill_group() -> None:

@@ -42,10 +42,11 @@ async def runners(connection: Connection, store_id: str, project_id: int | None 
 
 async def add_import(connection: Connection, store: Store, found: Found, uploads: Sequence[Upload]) -> Task:
     """The files move from their scratch folder into the project's."""
+    has_run = await asyncio.to_thread(lambda: "mzml" in map(spectra.kind_of, uploads))
     async with connection.transaction():
         await catalog.lock(connection, found)
         inputs, files = [each.path.name for each in uploads], [each.name for each in uploads]
-        task = await _add(connection, found, "import", {}, inputs, files, 1)
+        task = await _add(connection, found, "import", {}, inputs, files, 1, has_run)
         for upload in uploads:
             await asyncio.to_thread(keep_input, found.folder_in(store), upload.path)
     return task
@@ -129,11 +130,12 @@ async def _add(
     inputs: list[str],
     files: list[str],
     threads: int,
+    imports_run: bool = False,
 ) -> Task:
     if len(await connection.fetch(SQL["unfinished"], found.id)) >= MAX_WAITING_TASKS:
         raise ConflictError("code", f"the project has {MAX_WAITING_TASKS} tasks to do; wait, or cancel some")
     encoded = msgspec.json.encode(parameters).decode()
-    number = await connection.fetchval(SQL["add_task"], found.id, app, encoded, inputs, files, threads)
+    number = await connection.fetchval(SQL["add_task"], found.id, app, encoded, inputs, files, threads, imports_run)
     await transitions.settle(connection, found.id, is_untidy=False)
     return await one(connection, found, number)
 

@@ -5,6 +5,7 @@ import logging
 import shutil
 from collections.abc import Collection
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 from pepstream import spectra
@@ -40,9 +41,16 @@ async def tidy(connection: Connection, store: Store, only: int | None = None) ->
             try:
                 await asyncio.to_thread(_remove_files, folder, None if is_dropped else needed)
             except OSError as error:
-                logger.warning("%s cannot be removed: %s", error.filename, error.strerror)
-                is_dropped = False
+                _complain(f"{error.filename} cannot be removed: {error.strerror}")
+                if is_dropped:  # it stays untidy, so that its files go once they can
+                    continue
             await connection.execute(SQL["drop_project" if is_dropped else "mark_tidy"], project_id)
+
+
+@lru_cache(maxsize=256)
+def _complain(message: str) -> None:
+    """Once for each."""
+    logger.warning("%s", message)
 
 
 def _remove_files(folder: Path, needed: Collection[str] | None) -> None:

@@ -10,7 +10,7 @@ import psutil
 from aiosmtpd.controller import Controller
 
 from pepstream import spectra
-from pepstream.spectra.projects import transitions
+from pepstream.spectra.projects import tidying, transitions
 from pepstream.spectra.projects.mail import MailOptions
 from pepstream.spectra.projects.runner import Runner
 from pepstream.spectra.projects.store import DATASET, Store
@@ -215,3 +215,36 @@ async def test_a_failed_import_changes_nothing_and_its_mail_outlasts_failures(
     assert error in failure.get_content()
     assert "Task 4 (Import) succeeded" in success.get_content()
     assert f"https://example.org/#{project.removeprefix('/v1')}" in success.get_content()
+
+
+async def test_results_that_came_with_a_broken_run_are_not_imported_without_it(lab, ada, run_file, tmp_path):
+    project = await ada.create()
+    (cut := tmp_path / "cut.mzML").write_bytes(run_file.read_bytes()[:100_000])
+    for path in (cut, write_toppic_table(tmp_path / "table", [(2, "NAME", "M.PEP.K")])):
+        await ada.upload(project, path)
+    async with lab.worker():
+        assert await ada.settled(project) == ["failed", "cancelled"]
+
+
+async def test_a_locked_project_does_not_hold_up_the_others(lab, ada, run_file):
+    stuck, other = await ada.create(), await ada.create()
+    for project in (stuck, other):
+        await ada.upload(project, run_file)
+    async with lab.database.session() as session, session.transaction():
+        await session.execute("SELECT FROM pepstream.project WHERE code = $1 FOR UPDATE", stuck.rpartition("/")[2])
+        async with lab.worker():
+            assert await ada.settled(other) == ["succeeded"]
+        assert await ada.tasks(stuck) == ["waiting"]
+
+
+async def test_files_that_cannot_be_removed_yet_go_later(lab, ada, dataset, monkeypatch):
+    def refuse(folder, _):
+        raise PermissionError(13, "Permission denied", str(folder))
+
+    project = await lab.project_with(ada, dataset)
+    with monkeypatch.context() as refusing:
+        refusing.setattr(tidying, "_remove_files", refuse)
+        await ada("DELETE", project, 204)
+    assert lab.files() == [DATASET]
+    async with lab.worker():
+        await until(lambda: not lab.files())

@@ -9,7 +9,8 @@ export function probability(value) {
 
 /** An identification's letters. One with a modification of its own is marked. */
 export function markedResidues({ proforma }) {
-  const residues = proforma.replace(/<[^>]*>/g, "").replace(/\[[^\]]*\]/g, "*").match(/[A-Z]\**/g);
+  const starred = proforma.replace(/<[^>]*>/g, "").replace(/\[[^\]]*\]/g, "*");
+  const residues = starred.replace(/^\*+-([A-Z])/, "$1*").replace(/-\*+$/, "*").match(/[A-Z]\**/g);
   return residues.map((each) => (each.length > 1 ? el("mark", each[0]) : each));
 }
 

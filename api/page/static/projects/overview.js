@@ -9,7 +9,7 @@ import { failure } from "../states.js";
 import { APPS } from "./app-forms.js";
 import { chromatogram } from "./chromatogram.js";
 import { taskList } from "./tasks.js";
-import { filesDrop, isUploading, looksLikeRun, sendFiles } from "./uploads.js";
+import { filesDrop, isUploading, mayBeRun, sendFiles } from "./uploads.js";
 
 export default async function view(open, { signal }) {
   const { project } = open;
@@ -41,8 +41,8 @@ async function contents({ route, address }, signal) {
 function nextSteps({ project, address }) {
   const label = project.spectra ? "Drop msalign, env or TopPIC files here, or choose them" : "Drop an mzML run here, or choose one";
   function take(files) {
-    const question = `${files[0].name} will replace the project's run and all its results. Go on?`;
-    if (!project.spectra || !looksLikeRun(files[0]) || confirm(question)) sendFiles(project.code, "import", files);
+    const question = `If ${files[0].name} is a run, it replaces the project's run and all its results. Go on?`;
+    if (!project.spectra || !mayBeRun(files[0]) || confirm(question)) sendFiles(project.code, "import", files);
   }
   const apps = [...APPS].map(([app, { title, purpose }]) => el("li", el("a.button", { href: `${address}/run/${app}` }, title), el("span.muted", purpose)));
   return card(project.spectra ? "Analyse" : "Import", project.spectra > 0 && el("ul.apps", apps), filesDrop(label, take));

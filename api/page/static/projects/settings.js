@@ -6,7 +6,7 @@ import { el } from "../dom.js";
 import { actionButton, checkbox, field, form } from "../forms.js";
 import { card, facts } from "../layout.js";
 
-export default function view({ project, route, address }) {
+export default function view({ project, route, address, signal }) {
   if (!project.is_yours) throw new api.ApiError(403, "Only its owner changes a project");
   const name = el("input", { required: true, maxlength: 200, pattern: ".*\\S.*", autocomplete: "off", value: project.name });
   const description = el("textarea.prose", { rows: 4, maxlength: 5000 }, project.description);
@@ -14,13 +14,13 @@ export default function view({ project, route, address }) {
 
   async function save() {
     await api.patch(route, { name: name.value.trim(), description: description.value, is_public: isPublic.control.checked });
-    navigate(address);
+    if (!signal.aborted) navigate(address);
   }
 
   async function remove() {
     if (!confirm(`Delete ${project.name} with its spectra and results? This cannot be undone.`)) return;
     await api.remove(route);
-    navigate("#/projects", { replace: true });
+    if (!signal.aborted) navigate("#/projects", { replace: true });
   }
 
   const mail = project.email ?? ["Nowhere: ", el("code", "pepstream user email"), " sets an address"];

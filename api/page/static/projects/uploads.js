@@ -12,7 +12,8 @@ const queues = new Map();
 addEventListener("beforeunload", (event) => queues.size && event.preventDefault());
 
 export const isUploading = (code) => queues.has(code);
-export const looksLikeRun = (file) => /\.mzml(\.\w+)?$/i.test(file.name);
+/** The server goes by content, so any file that is not plainly a result may be one. */
+export const mayBeRun = (file) => !/\.(msalign|env|tsv|csv|output_table)(\.(gz|bz2|xz|zst|zip))?$/i.test(file.name);
 
 export function size(bytes) {
   const [unit, name] = [[1e9, "GB"], [1e6, "MB"], [1e3, "kB"]].find(([each]) => bytes >= each) ?? [1, "bytes"];
@@ -28,7 +29,7 @@ export function uploadPanel(code) {
 /** As `fileDrop`, for several files. A run comes first, since it replaces what the others would add. */
 export function filesDrop(label, onFiles) {
   const zone = fileDrop(label, () => {});
-  const take = (files) => files.length && onFiles([...files].sort((a, b) => looksLikeRun(b) - looksLikeRun(a)));
+  const take = (files) => files.length && onFiles([...files].sort((a, b) => mayBeRun(b) - mayBeRun(a)));
   zone.control.multiple = true;
   zone.addEventListener("change", (event) => take(event.target.files), { capture: true });
   zone.addEventListener("drop", (event) => take(event.dataTransfer.files));

@@ -91,7 +91,7 @@ export default async function view({ path: [name], signal }) {
     heading(name, {
       kind: el("a", { href: "#/watchlists" }, "Watchlist"),
       detail: ["Watched since ", moment(list.created_at), list.equate_il && ", with I read as L"],
-      actions: actionButton("Delete", () => deleteList(name, address), "button.danger"),
+      actions: actionButton("Delete", () => deleteList(name, address, signal), "button.danger"),
     }),
     figures,
     card({ title: "History", actions: [mark, download] }, history),
@@ -151,8 +151,8 @@ function editForm(address, signal) {
   );
 }
 
-async function deleteList(name, address) {
+async function deleteList(name, address, signal) {
   if (!confirm(`Delete “${name}” and its whole history? This cannot be undone.`)) return;
   await api.remove(address);
-  navigate("#/watchlists", { replace: true });
+  if (!signal.aborted) navigate("#/watchlists", { replace: true });
 }

@@ -17,15 +17,22 @@ WHERE t.status = 'running' AND t.project_id = coalesce($1, t.project_id)
   AND CASE WHEN t.runner = $2 THEN t.id <> ALL ($3::bigint[]) ELSE t.runner NOT IN (SELECT name FROM alive) END;
 
 -- name: name_session
--- A runner that hangs in a transaction must not keep its project locked.
-SELECT set_config('application_name', $1, false), set_config('idle_in_transaction_session_timeout', '1min', false);
+-- A runner that hangs in a transaction must not keep its project locked, and one locked project must not stop it.
+SELECT set_config('application_name', $1, false), set_config('idle_in_transaction_session_timeout', '1min', false),
+       set_config('lock_timeout', '3s', false);
 
 -- name: beat
 INSERT INTO pepstream.task_runner VALUES ($1, $2, $3, $4, $5, clock_timestamp())
 ON CONFLICT (name) DO UPDATE SET apps = excluded.apps, seen_at = excluded.seen_at;
 
 -- name: leave
-DELETE FROM pepstream.task_runner WHERE name = $1 OR seen_at < now() - interval '1 day';
+-- Its row stays for a while, as that of a runner that may be restarting.
+WITH old AS (DELETE FROM pepstream.task_runner WHERE name <> $1 AND seen_at < now() - interval '1 day')
+UPDATE pepstream.task_runner SET seen_at = clock_timestamp() - interval '1 minute' WHERE name = $1;
+
+-- name: recent_apps
+SELECT DISTINCT unnest(apps) FROM pepstream.task_runner
+WHERE store = $1 AND project_id IS NULL AND seen_at > now() - interval '5 minutes';
 
 -- name: wake_runners
 SELECT pg_notify($1, '');

@@ -1,6 +1,6 @@
 -- name: add_task
-INSERT INTO pepstream.task (project_id, number, app, parameters, inputs, files, threads)
-SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6 FROM pepstream.task WHERE project_id = $1
+INSERT INTO pepstream.task (project_id, number, app, parameters, inputs, files, threads, imports_run)
+SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6, $7 FROM pepstream.task WHERE project_id = $1
 RETURNING number;
 
 -- name: unfinished
@@ -49,7 +49,7 @@ UPDATE pepstream.task SET progress = $3 WHERE id = $1 AND status = 'running' AND
 RETURNING is_cancelling;
 
 -- name: held_task
-SELECT number, app, is_cancelling, attempts FROM pepstream.task
+SELECT number, app, is_cancelling, attempts, imports_run FROM pepstream.task
 WHERE id = $1 AND status = 'running' AND runner = $2 FOR UPDATE;
 
 -- name: end_task
@@ -67,8 +67,10 @@ WHERE id = $1;
 UPDATE pepstream.task SET is_cancelling = true WHERE id = $1;
 
 -- name: dependents
--- The waiting tasks before the next import: they were meant for what the failed task should have made.
+-- The waiting tasks before the next import: they were meant for what the failed task should have made. If that
+-- was a run ($2), so were imports of results.
 SELECT id FROM pepstream.task t
 WHERE project_id = $1 AND status = 'waiting' AND NOT EXISTS (
     SELECT FROM pepstream.task i
-    WHERE i.project_id = $1 AND i.status = 'waiting' AND i.app = 'import' AND i.number <= t.number);
+    WHERE i.project_id = $1 AND i.status = 'waiting' AND i.app = 'import' AND i.number <= t.number
+      AND (i.imports_run OR NOT $2::boolean));
