@@ -6,7 +6,7 @@ import { el } from "../dom.js";
 import { actionButton, checkbox, field, form } from "../forms.js";
 import { card, facts } from "../layout.js";
 
-export default function view({ project, route, address, signal }) {
+export default function view({ project, route, address }, { signal }) {
   if (!project.is_yours) throw new api.ApiError(403, "Only its owner changes a project");
   const name = el("input", { required: true, maxlength: 200, pattern: ".*\\S.*", autocomplete: "off", value: project.name });
   const description = el("textarea.prose", { rows: 4, maxlength: 5000 }, project.description);
