@@ -14,8 +14,9 @@ from pepstream.eventlog.log import EventLog
 from pepstream.eventlog.waiting import is_release_arriving
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits
-from pepstream.proteomics.protein_set import EditedSets
+from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits, ProteinChanges, find_peptides
+from pepstream.proteomics.protein_set import EditedSets, distinct_sets
+from pepstream.proteomics.ragged import pack_ints, pack_texts
 from pepstream.storage import locks, peptides, positions, protein_sets, releases, revisions, slices, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -23,6 +24,7 @@ from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.peptides import PeptideWriter
 from pepstream.storage.slices import SLICES, Slice
+from schemas.settings import Settings
 
 RESIDUES_A_RUN = 600_000_000
 PEPTIDES_A_RUN = 180_000_000
@@ -50,10 +52,13 @@ class _Run:
 class PeptideAgent:
     """Several calls of `catch_up` may run at once, in one process or many: each takes other slices."""
 
-    def __init__(self, database: Database, log: EventLog, is_rebuilding: bool = False) -> None:
+    def __init__(
+        self, database: Database, log: EventLog, is_rebuilding: bool = False, writers: int = 1
+    ) -> None:
         self._database = database
         self._log = log
         self._is_rebuilding = is_rebuilding
+        self._writers = writers
         self._run: _Run | None = None
         self._claiming = asyncio.Lock()
 
@@ -76,6 +81,7 @@ class PeptideAgent:
             await locks.share(connection, Lock.SETS_IN_USE, build.id)
             epoch = await protein_sets.epoch(connection)
             writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 3), np.int64)
+            await writer.expect(run.digest.counts)
             for window in run.digest.windows(
                 slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE
             ):
@@ -118,12 +124,22 @@ class PeptideAgent:
             last = await revisions.run_end(connection, first, _residues_a_run(build), border)
             while True:
                 changes = await revisions.changes(connection, first, last)
-                digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings)
+                digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings, self._writers)
                 if digest.counts.max() <= PEPTIDES_AT_ONCE or last == first + 1:
                     break
                 last = (first + last) // 2  # a bin of one dalton cannot be split, so take fewer proteins
             self._run = _Run(build.id, first, last, digest, SetResolver(self._database, build, last))
         return self._run
+
+
+def load_kernels(settings: Settings) -> None:
+    """Each takes a moment on its first call, which is better spent before there is work."""
+    sample = ProteinChanges(np.ones(1, np.int32), np.zeros(1, np.uint8), pack_texts(["AAAAAK"]))
+    digest = ChangeDigest([sample], settings)
+    found, edits = digest.edits(digest.counts > 0)
+    sets = EditedSets(pack_ints([]), np.full(edits.rows, -1), edits, found.is_decoy)
+    sets.members(distinct_sets(sets.digests)[0])
+    find_peptides(found, found)
 
 
 def _residues_a_run(build: Build) -> int:

@@ -14,7 +14,7 @@ from consumers.catalog_agent import CatalogAgent
 from consumers.index_agent import IndexAgent
 from consumers.intake import Decoded, LogAgent, decode_batch, take_in
 from consumers.metadata_agent import MetadataAgent
-from consumers.peptide_agent import PeptideAgent
+from consumers.peptide_agent import PeptideAgent, load_kernels
 from consumers.protein_agent import ProteinAgent
 from consumers.taxonomy_agent import TaxonomyAgent
 from consumers.watch_agent import WatchAgent
@@ -76,11 +76,11 @@ class _Worker:
         log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent()]
         is_rebuilding = self._given_build is not None
         peptides, metadata = (
-            PeptideAgent(self._database, self._log, is_rebuilding),
+            PeptideAgent(self._database, self._log, is_rebuilding, self._options.writers),
             MetadataAgent(self._database),
         )
         writers = self._options.writers
-        await self._build()
+        asyncio.get_running_loop().run_in_executor(None, load_kernels, (await self._build()).settings)
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
         async with running_agents(
             concurrency | {"peptides": writers, "metadata": 1, "watch": 1, "indexes": 1}

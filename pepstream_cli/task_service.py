@@ -49,7 +49,9 @@ class TaskService:
             takes_tasks = False
         while takes_tasks:
             try:
-                await Runner(database, store, self.threads, MailOptions(**self.mail) if self.mail else None).run()
+                await Runner(
+                    database, store, self.threads, MailOptions(**self.mail) if self.mail else None
+                ).run()
             except Exception as error:
                 logger.warning("The tasks of projects rest for a minute, after a failure: %s", error)
                 await asyncio.sleep(60)

@@ -6,7 +6,8 @@ is already sorted down to the bin.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ from schemas.settings import Digestion, Settings
 
 MOST_PLACES = 2**22
 """Peptides that are listed in full at a time."""
-MOST_HASHES = 2**24
-"""Peptides whose hash is kept too. The others are hashed again as they are written out."""
+MOST_HASHES = 20_000_000
+"""About so many peptides have their hash kept too. The others are hashed again as they are written out."""
 
 OCCURRENCE = np.dtype([("mass", "i8"), ("hash", "i8"), ("start", "i8"), ("protein", "i4"), ("length", "i4")])
 _RESIDUES_A_GROUP = 2**20  # they stay in the cache while their peptides are copied out
@@ -58,23 +59,24 @@ class _Group(NamedTuple):
 class Digest:
     """Counted when it is made, and written out on request by any thread."""
 
-    def __init__(self, proteins: Ragged, settings: Settings) -> None:
+    def __init__(self, proteins: Ragged, settings: Settings, threads: int = 1) -> None:
         self._settings = settings
         self._weights = weights_by_byte(settings.masses)
+        size = max(1, min(_RESIDUES_A_GROUP, int(MOST_PLACES / peptides_per_residue(settings.digestion))))
+        firsts = np.flatnonzero(np.diff(proteins.offsets[:-1] // size, prepend=-1)).tolist()
+        ends = [*firsts[1:], proteins.rows][: len(firsts)]
         self._groups: list[_Group] = []
         totals = np.zeros((bin_count(settings), 2), np.int64)
         self.too_ambiguous = np.zeros(proteins.rows, np.int64)
         """For each protein, the peptides dropped for having too many B and Z."""
-        size = max(1, min(_RESIDUES_A_GROUP, int(MOST_PLACES / peptides_per_residue(settings.digestion))))
-        firsts = np.flatnonzero(np.diff(proteins.offsets[:-1] // size, prepend=-1))
-        for first, end in pairwise([*firsts.tolist(), proteins.rows]):
-            offsets = proteins.offsets[first : end + 1]
-            some = Ragged(proteins.values[offsets[0] : offsets[-1]], offsets - offsets[0])
-            for cut, counts in self._cleavages(some):
-                keeps_hashes = totals[:, 0].sum() + cut.totals[:, 0].sum() <= MOST_HASHES
-                self._groups.append(_grouped(first, some, cut, counts, keeps_hashes))
-            totals += cut.totals
-            self.too_ambiguous[first:end] = cut.too_ambiguous
+        with ThreadPoolExecutor(threads) as pool:
+            cuts = (pool.map if threads > 1 and len(firsts) > 1 else map)(
+                partial(self._cut, proteins), firsts, ends
+            )
+            for first, end, (groups, some_totals, too_ambiguous) in zip(firsts, ends, cuts, strict=True):
+                self._groups += groups
+                totals += some_totals
+                self.too_ambiguous[first:end] = too_ambiguous
         self._sizes = totals[:, 1]
         self.counts: Array = totals[:, 0]
         """The occurrences in each bin."""
@@ -89,6 +91,15 @@ class Digest:
         for group in self._groups:
             _copy_out(*group, bins, self._weights, self._settings.masses.water, cursors, rows, residues)
         return Occurrences(rows, residues, bin_offsets)
+
+    def _cut(self, proteins: Ragged, first: int, end: int) -> tuple[list[_Group], Array, Array]:
+        offsets = proteins.offsets[first : end + 1]
+        some = Ragged(proteins.values[offsets[0] : offsets[-1]], offsets - offsets[0])
+        keeps_hashes = bool(offsets[-1] * peptides_per_residue(self._settings.digestion) <= MOST_HASHES)
+        groups = []
+        for cut, counts in self._cleavages(some):
+            groups.append(_grouped(first, some, cut, counts, keeps_hashes))
+        return groups, cut.totals, cut.too_ambiguous
 
     def _cleavages(self, proteins: Ragged) -> Iterator[tuple[Cleavage, Array]]:
         """Each with the counts of the bins that it lists. There are several if the peptides are too many at once."""

@@ -49,7 +49,7 @@ class PeptideEdits(NamedTuple):
 class ChangeDigest:
     """The digest of a run of protein changes. Any thread may ask it for the edits in a range of masses."""
 
-    def __init__(self, runs: Sequence[ProteinChanges], settings: Settings) -> None:
+    def __init__(self, runs: Sequence[ProteinChanges], settings: Settings, threads: int = 1) -> None:
         changes = _joined(runs)
         ages = np.arange(len(changes.ids))
         if settings.digestion.decoys:
@@ -61,7 +61,9 @@ class ChangeDigest:
         refreshed = np.isin(self._ids, self._ids[flags & REFRESH > 0])
         self._flags = np.where(refreshed, flags | REFRESH, flags).astype(np.uint8)
         is_in_order = (np.diff(order) > 0).all()  # as a first load is, which is spared a copy
-        self._digest = Digest(changes.sequences if is_in_order else changes.sequences.take(order), settings)
+        self._digest = Digest(
+            changes.sequences if is_in_order else changes.sequences.take(order), settings, threads
+        )
         self.counts = self._digest.counts
         """The occurrences in each bin of one dalton."""
         self.too_ambiguous = int(self._digest.too_ambiguous @ np.where(flags & REMOVED, -1, 1))

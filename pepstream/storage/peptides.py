@@ -13,7 +13,7 @@ from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.storage.binary import copy_in, from_array
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
-from pepstream.storage.reindexing import without_indexes
+from pepstream.storage.reindexing import keep_vacuum_out, without_indexes
 from pepstream.storage.slices import SLICES, Slice
 
 SQL = load_sql("peptides")
@@ -76,6 +76,12 @@ class PeptideWriter:
         self._slices = slices
         self._waiting: defaultdict[Slice | None, list[tuple[int, Array]]] = defaultdict(list)
 
+    async def expect(self, counts: Array) -> None:
+        """Call it first, with the most peptides that each bin of one dalton may get."""
+        for part in self._slices:
+            if _is_most_of(part, int(counts[part.low : part.high].sum())):
+                await keep_vacuum_out(self._connection, _table(part))
+
     async def move(self, peptides: Peptides, before: Array, after: Array) -> None:
         """Each peptide from one set to another. Set 0 stands for no row."""
 
@@ -102,14 +108,16 @@ class PeptideWriter:
         while self._waiting:
             part, pieces = self._waiting.popitem()
             count = sum(rows for rows, _ in pieces)
-            is_most = (
-                may_reindex and part is not None and count > max(_ROWS_WORTH_REINDEXING, part.peptides // 2)
-            )
+            is_most = may_reindex and part is not None and _is_most_of(part, count)
             async with without_indexes(self._connection, _table(part), is_worth_it=is_most):
                 for _, encoded in pieces:
                     await copy_in(
                         self._connection, _table(part), ("mass", "hash", "set_id", "sequence"), encoded
                     )
+
+
+def _is_most_of(part: Slice, new_rows: int) -> bool:
+    return new_rows > max(_ROWS_WORTH_REINDEXING, part.peptides // 2)
 
 
 def _table(part: Slice | None) -> str:

@@ -48,12 +48,20 @@ async def repacking(connection: Connection) -> list[str]:
     return [row[0] for row in await connection.fetch(SQL["repacking"], _LOOSE_BYTES_A_PEPTIDE, _SPARE_BYTES)]
 
 
+async def keep_vacuum_out(connection: Connection, table: str) -> None:
+    """One that starts during the transaction would wait on it for seconds, and so prevent `without_indexes`."""
+    await _try_lock(connection, table, "SHARE UPDATE EXCLUSIVE")
+
+
 async def _alone(connection: Connection, table: str) -> bool:
-    if await connection.fetchval(SQL["is_served"], API_SESSIONS):
-        return False
+    is_served = await connection.fetchval(SQL["is_served"], API_SESSIONS)
+    return not is_served and await _try_lock(connection, table, "ACCESS EXCLUSIVE")
+
+
+async def _try_lock(connection: Connection, table: str, mode: str) -> bool:
     try:
         async with connection.transaction():
-            await connection.execute(f"LOCK TABLE {table} NOWAIT")
+            await connection.execute(f"LOCK TABLE {table} IN {mode} MODE NOWAIT")
     except asyncpg.LockNotAvailableError:
         return False
     return True

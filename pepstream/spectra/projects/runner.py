@@ -5,11 +5,12 @@ import logging
 import os
 import shutil
 import time
-import asyncpg
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from pepstream.spectra.projects import mail, tasks, tidying, transitions
+import asyncpg
+
+from pepstream.spectra.projects import mail, tidying, transitions
 from pepstream.spectra.projects.attempt import Attempt
 from pepstream.spectra.projects.mail import MailOptions
 from pepstream.spectra.projects.statements import SQL
@@ -98,7 +99,9 @@ class Runner:
                 await transitions.recover(
                     session, self._mailing, project_id=self._project_id, runner=self._name, running=running
                 )
-        recent = await session.fetch(SQL["recent_apps"], self._store.id) if len(apps) < len(APP_TITLES) else []
+        recent = (
+            await session.fetch(SQL["recent_apps"], self._store.id) if len(apps) < len(APP_TITLES) else []
+        )
         left_to_others = list({app for (app,) in recent} - set(apps))
         while await self._start_next(session, left_to_others):
             pass
@@ -120,7 +123,9 @@ class Runner:
 
     async def _start_next(self, session: Connection, left_to_others: list[App]) -> bool:
         """No task passes an older one that waits for threads, which could otherwise wait for ever."""
-        self._passed_over_until = {id_: at for id_, at in self._passed_over_until.items() if at > time.monotonic()}
+        self._passed_over_until = {
+            id_: at for id_, at in self._passed_over_until.items() if at > time.monotonic()
+        }
         busy = [*self._passed_over_until, *(attempt.task.project_id for attempt in self._attempts)]
         row = await session.fetchrow(SQL["next_task"], self._store.id, self._project_id, busy, left_to_others)
         if not row:

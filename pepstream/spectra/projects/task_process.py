@@ -9,12 +9,11 @@ import os
 import select
 import shutil
 import signal
-import time
-from collections.abc import Callable
-from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES
 import sys
 import threading
+import time
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Literal
@@ -24,6 +23,7 @@ import msgspec
 from pepstream import spectra
 from pepstream.files.streams import printable
 from pepstream.spectra import Reporter, Upload
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES
 from schemas.errors import PepstreamError
 from schemas.projects import App
 from schemas.spectra import IdentifyParameters, TopfdParameters, ToppicParameters
@@ -59,7 +59,9 @@ def main() -> None:
             messages.write(msgspec.json.encode((kind, printable(text[:_LONGEST_LINE]))) + b"\n")
             messages.flush()
 
-    threading.Thread(target=_stop_before_the_disk_is_full, args=(Path(job.dataset).parent, send), daemon=True).start()
+    threading.Thread(
+        target=_stop_before_the_disk_is_full, args=(Path(job.dataset).parent, send), daemon=True
+    ).start()
     try:
         _do(job, Reporter(lambda line: send("log", line), lambda share: send("progress", str(share))))
         send("succeeded")

@@ -135,7 +135,9 @@ async def _add(
     if len(await connection.fetch(SQL["unfinished"], found.id)) >= MAX_WAITING_TASKS:
         raise ConflictError("code", f"the project has {MAX_WAITING_TASKS} tasks to do; wait, or cancel some")
     encoded = msgspec.json.encode(parameters).decode()
-    number = await connection.fetchval(SQL["add_task"], found.id, app, encoded, inputs, files, threads, imports_run)
+    number = await connection.fetchval(
+        SQL["add_task"], found.id, app, encoded, inputs, files, threads, imports_run
+    )
     await transitions.settle(connection, found.id, is_untidy=False)
     return await one(connection, found, number)
 

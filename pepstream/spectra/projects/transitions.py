@@ -91,7 +91,9 @@ async def end(connection: Connection, task: Held, outcome: Outcome, mailing: Mai
         elif kind == "failed":
             await _close(connection, task.id, kind, f"Failed: {cause}", cause)
             reason = f"task {row['number']} failed before it"
-            for (dependent,) in await connection.fetch(SQL["dependents"], task.project_id, row["imports_run"]):
+            for (dependent,) in await connection.fetch(
+                SQL["dependents"], task.project_id, row["imports_run"]
+            ):
                 await _close(connection, dependent, "cancelled", f"Cancelled: {reason}", reason)
         else:
             await connection.execute(SQL["put_back"], task.id, kind == "stopped")

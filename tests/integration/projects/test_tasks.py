@@ -231,7 +231,9 @@ async def test_a_locked_project_does_not_hold_up_the_others(lab, ada, run_file):
     for project in (stuck, other):
         await ada.upload(project, run_file)
     async with lab.database.session() as session, session.transaction():
-        await session.execute("SELECT FROM pepstream.project WHERE code = $1 FOR UPDATE", stuck.rpartition("/")[2])
+        await session.execute(
+            "SELECT FROM pepstream.project WHERE code = $1 FOR UPDATE", stuck.rpartition("/")[2]
+        )
         async with lab.worker():
             assert await ada.settled(other) == ["succeeded"]
         assert await ada.tasks(stuck) == ["waiting"]
