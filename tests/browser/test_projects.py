@@ -58,6 +58,7 @@ async def test_an_upload_leads_to_an_annotated_spectrum_that_only_its_owner_sees
     project = page.url
 
     (notes := tmp_path / "notes.txt").write_text("no spectra")
+    page.once("dialog", lambda dialog: dialog.accept())  # by its name it could be a run
     await page.locator(".drop input").set_input_files(notes)
     await expect(page.get_by_role("alert")).to_contain_text("notes.txt: it holds no spectra")
     await page.get_by_role("button", name="Dismiss").click()
