@@ -9,7 +9,7 @@ from api import conventions, event_stream, health, lanes, macpepdb, page, substr
 from api.keys import DATABASE, MAX_UPLOAD_BYTES, PROJECTS
 from pepstream.spectra.projects.store import Store
 from pepstream.storage.database import Database
-from schemas.projects import DEFAULT_UPLOAD_BYTES
+from schemas.limits import DEFAULT_UPLOAD_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)

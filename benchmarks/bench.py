@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -30,6 +30,8 @@ class Timing(NamedTuple):
     seconds: float
     peak_bytes: int
     """Of the command and the PostgreSQL that it started: private memory, and the shared buffers once."""
+    own_peak_bytes: int
+    """The same without PostgreSQL."""
 
 
 @dataclass
@@ -100,16 +102,19 @@ class Bench:
 
 def timed(data: Path, *arguments: object) -> Timing:
     """The whole command, from starting Python and PostgreSQL to stopping them."""
-    started, peak = time.perf_counter(), 0
+    started, peak, own_peak = time.perf_counter(), 0, 0
     with Pepstream(data_dir=data).start(*arguments, stdout=subprocess.DEVNULL) as command:
         root = psutil.Process(command.pid)
         while command.poll() is None:
             with suppress(psutil.Error):
-                used = [each.memory_info() for each in (root, *root.children(recursive=True))]
-                peak = max(
-                    peak, sum(each.rss - each.shared for each in used) + max(each.shared for each in used)
-                )
+                used = [(each.name(), each.memory_info()) for each in (root, *root.children(recursive=True))]
+                peak = max(peak, _together([memory for _, memory in used]))
+                own_peak = max(own_peak, _together([memory for name, memory in used if name != "postgres"]))
             with suppress(subprocess.TimeoutExpired):
                 command.wait(0.25)
     assert command.returncode == 0, arguments
-    return Timing(time.perf_counter() - started, peak)
+    return Timing(time.perf_counter() - started, peak, own_peak)
+
+
+def _together(used: list[Any]) -> int:
+    return int(sum(each.rss - each.shared for each in used) + max(each.shared for each in used))

@@ -122,6 +122,7 @@ def sizes(bench: Bench) -> None:
             **{
                 f"build_{size}": timing.seconds,
                 f"memory_{size}": timing.peak_bytes,
+                f"own_memory_{size}": timing.own_peak_bytes,
                 f"peptides_{size}": peptides,
             }
         )

@@ -52,7 +52,8 @@ class Agents:
 
     def start(self) -> None:
         if self._worker is None:
-            reuse_memory()
+            if not self.runs_apart:
+                reuse_memory()
             work = partial(_work, self._site, self._database.url, self.name, self._writers, self._build)
             self._worker = asyncio.create_task(run_apart(work) if self.runs_apart else work())
 

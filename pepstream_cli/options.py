@@ -9,7 +9,7 @@ from typing import Any
 import click
 import platformdirs
 
-from schemas.projects import DEFAULT_UPLOAD_BYTES
+from schemas.limits import DEFAULT_UPLOAD_BYTES
 from schemas.settings import MAX_MISSED_CLEAVAGES, MAX_PEPTIDE_LENGTH, PROTEASES, Digestion
 
 Command = Callable[..., Any]

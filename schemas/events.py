@@ -146,11 +146,20 @@ def digest_of(protein: Protein) -> bytes:
     return xxhash.xxh3_128_digest(encode(protein))
 
 
+def encode_content(protein: Protein) -> tuple[bytes, bytes]:
+    """The digest of an entry, and the entry as its event holds it."""
+    content = encode(protein)
+    return xxhash.xxh3_128_digest(content), content
+
+
+def protein_event(digest: bytes, content: bytes) -> bytes:
+    return encode(ProteinPut(digest=digest.hex(), protein=msgspec.Raw(content)))
+
+
 def encode_protein(protein: Protein) -> tuple[bytes, bytes]:
     """The digest of an entry, and its event."""
-    content = encode(protein)
-    digest = xxhash.xxh3_128_digest(content)
-    return digest, encode(ProteinPut(digest=digest.hex(), protein=msgspec.Raw(content)))
+    digest, content = encode_content(protein)
+    return digest, protein_event(digest, content)
 
 
 def encode_taxonomy_block(dump: str, rows: bytes) -> bytes:

@@ -24,6 +24,7 @@ MAX_WATCHED_PEPTIDES = 100_000
 """On one list."""
 MAX_WATCHLISTS = 100
 """Of one user."""
+DEFAULT_UPLOAD_BYTES = 20 * 10**9
 MAX_EVENT_STREAMS = 200
 """Open at once, in one process."""
 

@@ -20,7 +20,6 @@ APP_TITLES: dict[App, str] = {
     "toppic": "TopPIC",
     "identify": "Identify",
 }
-DEFAULT_UPLOAD_BYTES = 20 * 10**9
 MAX_ATTEMPTS = 3
 """Of a task whose process or worker dies."""
 MAX_LOG_LINES = 5_000

@@ -1,7 +1,7 @@
 """Turns a protein file's records into events, a batch at a time, and accounts for every record."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import msgspec
 from pepstream.eventlog.log import Message
 from pepstream.storage import taxonomy
 from pepstream.storage.ledger import Ledger, Sightings
-from schemas.events import encode_protein, protein_key
+from schemas.events import encode_content, protein_event, protein_key
 from schemas.protein import Rejection
 from schemas.taxonomy import NO_TAXON
 from streamer.inputs import Entry, ProteinInput
@@ -23,8 +23,16 @@ _RESIDUES_A_BATCH = 4_000_000
 
 class EntryBatch(NamedTuple):
     sightings: Sightings
-    messages: list[Message]
+    contents: list[bytes]
     secondary_accessions: list[str]
+
+    def messages(self, source: str, rows: Iterable[int]) -> list[Message]:
+        """They are made on request, since a release needs few of them."""
+        accessions, digests = self.sightings.accessions, self.sightings.digests
+        return [
+            (protein_key(source, accessions[row]), protein_event(digests[row], self.contents[row]))
+            for row in rows
+        ]
 
 
 @dataclass
@@ -77,7 +85,7 @@ class EntryReader:
         report.read += len(entries)
         report.without_taxon += sum(entry.protein.taxon_id == NO_TAXON for entry in entries)
         first, self._next_number = self._next_number, self._next_number + len(entries)
-        return await asyncio.to_thread(_encode, entries, first, self.source), rejected
+        return await asyncio.to_thread(_encode, entries, first), rejected
 
     async def _name_taxa(self, entries: list[Entry]) -> None:
         spellings = {name: _spellings(name) for name in {entry.organism for entry in entries} if name}
@@ -109,9 +117,9 @@ def _take(records: Iterator[Entry | Rejection]) -> tuple[list[Entry], list[Rejec
     return entries, rejected
 
 
-def _encode(entries: list[Entry], first_number: int, source: str) -> EntryBatch:
+def _encode(entries: list[Entry], first_number: int) -> EntryBatch:
     proteins = [entry.protein for entry in entries]
-    encoded = [encode_protein(protein) for protein in proteins]
+    encoded = list(map(encode_content, proteins))
     sightings = Sightings(
         list(range(first_number, first_number + len(entries))),
         [entry.line for entry in entries],
@@ -119,13 +127,8 @@ def _encode(entries: list[Entry], first_number: int, source: str) -> EntryBatch:
         [protein.accession for protein in proteins],
         [digest for digest, _ in encoded],
     )
-    messages: list[Message] = [
-        (protein_key(source, protein.accession), event)
-        for protein, (_, event) in zip(proteins, encoded, strict=True)
-    ]
-    return EntryBatch(
-        sightings, messages, [each for protein in proteins for each in protein.secondary_accessions]
-    )
+    secondary = [each for protein in proteins for each in protein.secondary_accessions]
+    return EntryBatch(sightings, [content for _, content in encoded], secondary)
 
 
 def _conflict(file: str, line: int, accession: str, later_line: int) -> Rejection:

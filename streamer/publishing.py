@@ -78,7 +78,7 @@ async def _publish_proteins(outlet: Outlet, found: ProteinInput, options: Publis
         ledger = await Ledger.create(session)
 
         async def deliver(batch: EntryBatch) -> None:
-            await outlet.append("proteins", batch.messages)
+            await outlet.append("proteins", batch.messages(options.source, range(len(batch.contents))))
             await ledger.note(0, batch.sightings)
 
         report = await EntryReader(outlet, ledger, options.source, options.taxon_from_name).read(

@@ -127,7 +127,10 @@ class _Release:
     async def _keep_changed(self, file: int, batch: EntryBatch) -> None:
         changed = await self.ledger.note_and_compare(file, batch.sightings, self.options.source)
         if changed and not self.outlet.dry_run:
-            numbered = zip(batch.sightings.numbers, batch.messages, strict=True)
+            numbers = sorted(changed)
+            messages = batch.messages(
+                self.options.source, (each - batch.sightings.numbers[0] for each in numbers)
+            )
             await asyncio.to_thread(
-                self.spool.write, [(n, *message) for n, message in numbered if n in changed]
+                self.spool.write, [(n, *message) for n, message in zip(numbers, messages, strict=True)]
             )

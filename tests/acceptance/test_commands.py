@@ -171,11 +171,12 @@ def test_a_wrong_call_gives_status_2(call, tmp_path):
 
 
 def test_every_option_has_its_variable():
-    waiting = [command_group]
+    waiting = [command_group.get_command(None, name) for name in command_group.list_commands(None)]
+    assert len(waiting) > 10
     while waiting:
         waiting += getattr(command := waiting.pop(), "commands", {}).values()
         for option in command.params:
-            if option.param_type_name == "option" and option.name != "version":
+            if option.param_type_name == "option":
                 assert option.envvar == "PEPSTREAM_" + option.opts[0][2:].upper().replace("-", "_")
 
 
