@@ -28,7 +28,7 @@ from schemas.settings import Settings
 
 RESIDUES_A_RUN = 600_000_000
 PEPTIDES_A_RUN = 180_000_000
-PEPTIDES_AT_ONCE = 1_500_000
+PEPTIDES_AT_ONCE = 2_000_000
 """With the two above, this bounds the agent's memory whatever the size of the backlog."""
 _PEPTIDES_WORTH_SHARING = 40_000
 

@@ -21,7 +21,7 @@ from pepstream.storage.connection import is_connection_failure
 from schemas.errors import PepstreamError
 
 _OUR_LOGGERS = ("api", "consumers", "pepstream", "pepstream_cli", "streamer")
-_MALLOC_SETTINGS = {-1: 2**28, -3: 2**28, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
+_MALLOC_SETTINGS = {-1: 2**29, -3: 2**28, -8: 1}  # M_TRIM_THRESHOLD, M_MMAP_THRESHOLD, M_ARENA_MAX
 
 
 class _AboveProgressBars(logging.Handler):

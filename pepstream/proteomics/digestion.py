@@ -22,7 +22,7 @@ from schemas.settings import Digestion, Settings
 MOST_PLACES = 2**22
 """Peptides that are listed in full at a time."""
 MOST_HASHES = 20_000_000
-"""With about so many peptides or fewer their hashes are kept too. More are hashed again as they are written out."""
+"""About so many peptides have their hash kept too. The others are hashed again as they are written out."""
 
 OCCURRENCE = np.dtype([("mass", "i8"), ("hash", "i8"), ("start", "i8"), ("protein", "i4"), ("length", "i4")])
 _RESIDUES_A_GROUP = 2**20  # they stay in the cache while their peptides are copied out
@@ -95,9 +95,7 @@ class Digest:
     def _cut(self, proteins: Ragged, first: int, end: int) -> tuple[list[_Group], Array, Array]:
         offsets = proteins.offsets[first : end + 1]
         some = Ragged(proteins.values[offsets[0] : offsets[-1]], offsets - offsets[0])
-        keeps_hashes = bool(
-            proteins.offsets[-1] * peptides_per_residue(self._settings.digestion) <= MOST_HASHES
-        )
+        keeps_hashes = bool(offsets[-1] * peptides_per_residue(self._settings.digestion) <= MOST_HASHES)
         groups = []
         for cut, counts in self._cleavages(some):
             groups.append(_grouped(first, some, cut, counts, keeps_hashes))
