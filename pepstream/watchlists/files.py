@@ -9,7 +9,7 @@ from schemas.limits import MAX_WATCHED_PEPTIDES
 def read_peptides(path: str, column: str | None = None, encoding: str | None = None) -> list[str]:
     """All or none: a peptide that was passed over would seem to be watched."""
     sequences: dict[str, None] = {}
-    with open_peptide_table(path, column, encoding) as table:
+    with open_peptide_table(path, column, encoding, progress=False) as table:
         for row in table.rows:
             if sequence := table.sequence(row):
                 sequences[sequence] = None
