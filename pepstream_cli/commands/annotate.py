@@ -33,7 +33,7 @@ def command(site: Site, file: str, column: str | None, encoding: str | None, **g
     how, tally = matching_in(given), Tally()
 
     async def write() -> int:
-        with open_peptide_table(file, column, encoding) as table:
+        with open_peptide_table(file, column, encoding, progress=sys.stderr.isatty()) as table:
             async with open_for_matching(site, how) as (snapshot, view):
                 async for text in annotate(snapshot, view, table, how, tally):
                     sys.stdout.buffer.write(text)
