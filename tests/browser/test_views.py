@@ -112,6 +112,7 @@ async def test_a_proteins_peptides_are_drawn_under_their_residues(page, entries)
     assert above == {(each, "shared" if each in others else "unique"): each for each in digest(sequence)}
 
     await page.goto("#/protein/P68871")
+    await expect(page.locator("h1")).to_have_text("Hemoglobin subunit beta")
     fasta = await downloaded(page, button(page, "Download FASTA"))
     assert "".join(fasta.splitlines()[1:]) == entries["P68871"].sequence
 

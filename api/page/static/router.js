@@ -64,6 +64,8 @@ export async function showView() {
 
   markNavigation(name);
   main.setAttribute("aria-busy", "true");
+  // The last view stays in sight until the next is ready, but must not act under the new address.
+  if (!stays) for (const part of main.children) part.inert = true;
   const spinner = setTimeout(() => signal.aborted || fill(main, loading()), MILLISECONDS_BEFORE_SPINNER);
   let content;
   try {
