@@ -8,6 +8,11 @@ MAX_LINE_LENGTH = 8 * 2**20
 MAX_COLUMNS = 100_000
 MAX_LINES_IN_A_CELL = 100
 
+MAX_XML_DEPTH = 50
+MAX_XML_NAMES = 1000
+"""Distinct names of elements and attributes. The parser keeps each until the file ends."""
+MAX_XML_TAG_BYTES = 2**20
+
 MAX_EXPANSION = 250
 """Unpacked bytes for each packed byte. Protein files and taxdumps reach about 10."""
 FREE_EXPANSION_BYTES = 32 * 2**20

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 from pepstream.files.decoding import Text
+from pepstream.files.xml_elements import Dialect, Elements
 from schemas.protein import Domain, Protein, Rejection, Term
 from streamer.inputs import Entry, ReadOptions
 from streamer.readers.entries import (
+    MAX_ENTRY_LENGTH,
     BrokenEntryError,
     check_length,
     checked_entry,
@@ -17,8 +19,16 @@ from streamer.readers.entries import (
 )
 from streamer.readers.isoforms import Splicing, Variant, isoform_entries
 from streamer.readers.uniprot_names import Names, chosen_names, distinct
-from streamer.readers.xml_entries import xml_entries
 
+_UNIPROT = Dialect(
+    roots=("uniprot", "entry"),
+    max_bytes=MAX_ENTRY_LENGTH,
+    max_parts=500_000,
+    unit="the entry",
+    if_too_long="check that it is the right file",
+    if_damaged="download or copy it again",
+    if_foreign="give UniProtKB's XML as UniProt writes it",
+)
 _REVIEWED = {"Swiss-Prot": True, "TrEMBL": False}
 _NAME_KINDS = {"recommendedName": "RecName", "submittedName": "SubName"}
 _SECTIONS = {"protein": "", "protein/component": "Contains", "protein/domain": "Includes"}
@@ -31,7 +41,7 @@ _DOMAIN_KINDS = {
 
 
 def read_uniprot_xml(text: Text, options: ReadOptions) -> Iterator[Entry | Rejection]:
-    for line, element in xml_entries(text):
+    for line, element in Elements(text.name, text.blocks, ("entry",), _UNIPROT):
         domains = _domains(element)
         try:
             result: Entry | Rejection = _entry(element, domains.get("", []), line, options)

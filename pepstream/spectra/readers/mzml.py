@@ -12,7 +12,7 @@ from pepstream.files.streams import Stream, printable, quoted
 from pepstream.proteomics.kernel import Array
 from pepstream.spectra.readers.arrays import decode_array
 from pepstream.spectra.readers.fields import SECONDS_IN
-from pepstream.spectra.readers.xml_elements import Elements
+from pepstream.spectra.readers.xml_elements import mzml_elements
 from schemas.errors import InputError
 from schemas.spectra import MAX_CHARGE, MAX_SCAN
 
@@ -90,13 +90,13 @@ class MzmlReader:
         self.emptied = 0
         """Spectra that declare peaks, and whose arrays hold none."""
         self._name = stream.name
-        self._elements = Elements(stream, ("referenceableParamGroup", "spectrum"))
+        self._elements = mzml_elements(stream, ("referenceableParamGroup", "spectrum"))
         self._groups: dict[str, _Parameters] = {}
         self._grouped = self._position = self._peaks = 0
 
     @property
     def share_read(self) -> float:
-        declared = self._elements.declared_spectra
+        declared = self._elements.declared_count
         return min(1, self._position / int(declared)) if re.fullmatch("[1-9][0-9]{0,9}", declared) else 0
 
     def __iter__(self) -> Iterator[RawSpectrum]:

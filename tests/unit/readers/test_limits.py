@@ -45,7 +45,7 @@ def test_a_giant_line_is_refused_with_its_number(refusal):
 )
 def test_an_endless_entry_is_refused_with_its_first_line(refusal, start, line):
     error = refusal(start + ("M" * 1023 + "\n") * 17 * 1024)
-    assert error.line == line and "16,777,216 characters" in error.cause
+    assert error.line == line and "is over 16,777,216 " in error.cause
 
 
 @pytest.mark.parametrize("name", [*COMPRESSORS, "zip"])
