@@ -9,21 +9,34 @@ from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
-from pepstream.storage.watchlists import Holder
+from schemas.events import TAXONOMY_SOURCE
 
 SQL = load_sql("watch_position")
 TABLE = "pepstream.watch_position"
 
 
-class WatchPosition(NamedTuple):
+class WatchPosition(msgspec.Struct, frozen=True):
     build: int
     revision: int
     revision_token: str
     last_protein_id: int
     taxonomy_token: str
-    last_release: int
+    taxdump: str
+    events_applied: int
     digestion: str
     last_change_id: int
+
+
+class Holder(NamedTuple):
+    accession: str
+    source: str
+    taxon_id: int
+
+
+class ReleaseEvents(NamedTuple):
+    source: str
+    label: str
+    events: range
 
 
 class Entry(NamedTuple):
@@ -39,12 +52,12 @@ async def read(connection: Connection) -> WatchPosition:
 
 async def present(connection: Connection, build: Build) -> WatchPosition:
     digestion = msgspec.json.encode(build.settings.digestion).decode()
-    (row,) = await connection.fetch(SQL["present"], build.id, digestion)
+    (row,) = await connection.fetch(SQL["present"], build.id, digestion, TAXONOMY_SOURCE)
     return WatchPosition(*row)
 
 
 async def write(connection: Connection, position: WatchPosition) -> None:
-    await connection.execute(SQL["write"], *position)
+    await connection.execute(SQL["write"], *msgspec.structs.astuple(position))
 
 
 async def is_behind(connection: Connection, build: Build, revision: int | None = None) -> bool:
@@ -76,3 +89,14 @@ async def withdrawals(connection: Connection, after: int, ids: Collection[int]) 
     """The revision that withdrew each of these proteins, if one after `after` did."""
     rows = await connection.fetch(SQL["withdrawals"], after, list(ids)) if ids else []
     return {row[0]: row[1] for row in rows}
+
+
+async def releases_between(connection: Connection, events: range) -> list[ReleaseEvents]:
+    """In the order in which they began. Events are counted over all partitions of the protein topic."""
+    rows = await connection.fetch(SQL["releases_between"], events.start, events.stop)
+    return [ReleaseEvents(source, label, range(first, end)) for source, label, first, end in rows]
+
+
+async def set_sizes(connection: Connection, ids: Collection[int]) -> dict[int, int]:
+    """About how many proteins each set has."""
+    return {row[0]: row[1] for row in await connection.fetch(SQL["set_sizes"], integer_array(ids))}

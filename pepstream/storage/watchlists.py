@@ -9,8 +9,9 @@ import msgspec
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
+from pepstream.storage.watch_position import Holder, WatchPosition
 from schemas.users import User
-from schemas.watchlists import Change, PeptideState, Watchlist
+from schemas.watchlists import Change, PeptideState, WatchedPeptide, Watchlist
 
 SQL = load_sql("watchlists")
 _COLUMNS = (
@@ -22,18 +23,13 @@ _COLUMNS = (
     "protein_ids",
     "holders",
     "state",
+    "seen_at",
 )
 
 
 class StoredList(NamedTuple):
     id: int
     equate_il: bool
-
-
-class Holder(NamedTuple):
-    accession: str
-    source: str
-    taxon_id: int
 
 
 class Seen(NamedTuple):
@@ -48,10 +44,13 @@ class Seen(NamedTuple):
     protein_ids: list[int]
     holders: list[Holder]
     state: PeptideState | None
+    seen_at: WatchPosition | None = None
+    """None unless a check has had to pass it over since."""
 
 
 _holders = msgspec.json.Decoder(list[Holder]).decode
 _state = msgspec.json.Decoder(PeptideState).decode
+_position = msgspec.json.Decoder(WatchPosition).decode
 _change = msgspec.json.Decoder(Change).decode
 
 
@@ -90,7 +89,7 @@ async def remove_peptides(connection: Connection, list_id: int, sequences: Colle
 
 
 async def add_peptides(connection: Connection, list_id: int, peptides: Sequence[Seen]) -> None:
-    rows = [(list_id, *each[:5], _json(each.holders), each.state and _json(each.state)) for each in peptides]
+    rows = [(list_id, *each[:5], *map(_json, each[5:])) for each in peptides]
     await connection.copy_records_to_table(
         "watched_peptide", schema_name="pepstream", records=rows, columns=_COLUMNS
     )
@@ -102,8 +101,13 @@ async def replace_peptides(connection: Connection, list_id: int, peptides: Seque
         await add_peptides(connection, list_id, peptides)
 
 
-async def peptides_after(connection: Connection, list_id: int, after: str, most: int) -> list[Seen]:
-    return [_seen(row) for row in await connection.fetch(SQL["peptides_after"], list_id, after, most)]
+async def states_after(connection: Connection, list_id: int, after: str, most: int) -> list[WatchedPeptide]:
+    rows = await connection.fetch(SQL["states_after"], list_id, after, most)
+    return [WatchedPeptide(sequence, state and _state(state)) for sequence, state in rows]
+
+
+async def protein_counts(connection: Connection, list_id: int, sequences: Sequence[str]) -> dict[str, int]:
+    return {row[0]: row[1] for row in await connection.fetch(SQL["protein_counts"], list_id, sequences)}
 
 
 async def peptides_named(connection: Connection, list_id: int, sequences: Sequence[str]) -> list[Seen]:
@@ -135,8 +139,17 @@ async def changes(
 
 
 def _seen(row: asyncpg.Record) -> Seen:
-    return Seen(row[0], row[1], row[2], row[3], row[4], _holders(row[5]), row[6] and _state(row[6]))
+    return Seen(
+        row[0],
+        row[1],
+        row[2],
+        row[3],
+        row[4],
+        _holders(row[5]),
+        row[6] and _state(row[6]),
+        row[7] and _position(row[7]),
+    )
 
 
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
+def _json(value: object) -> str | None:
+    return None if value is None else msgspec.json.encode(value).decode()

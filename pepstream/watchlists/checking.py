@@ -2,18 +2,21 @@
 
 import asyncio
 import datetime
-from collections.abc import AsyncIterator
+from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from pepstream.proteomics.digestion import Digest, peptides_per_residue
-from pepstream.storage import releases, substrings, watch_position, watchlists
+from pepstream.storage import substrings, watch_position, watchlists
+from pepstream.storage.connection import Connection
 from pepstream.storage.database import Snapshot
 from pepstream.storage.watch_position import WatchPosition
 from pepstream.storage.watchlists import Seen, StoredList
-from pepstream.watchlists.comparing import Circumstances, change_between
-from pepstream.watchlists.observing import PEPTIDES_AT_ONCE, observe
-from schemas.events import TAXONOMY_SOURCE
+from pepstream.watchlists.circumstances import Circumstances, circumstances_between
+from pepstream.watchlists.comparing import change_between
+from pepstream.watchlists.observing import observe, portions
 from schemas.watchlists import Change
 
 _PEPTIDES_WORTH_TRACING = 300_000
@@ -23,32 +26,32 @@ _PROTEINS_WORTH_TRACING = 10_000
 async def check(snapshot: Snapshot) -> None:
     """The snapshot must hold the lock on the position."""
     connection = snapshot.connection
-    last, present = (
-        await watch_position.read(connection),
-        await watch_position.present(connection, snapshot.build),
+    last = await watch_position.read(connection)
+    present = await watch_position.present(connection, snapshot.build)
+    is_traceable = (
+        last.build == present.build
+        and last.taxonomy_token == present.taxonomy_token
+        and await substrings.has_revision(connection, last.revision, last.revision_token)
     )
-    is_same_build = last.build == present.build
-    is_same_history = is_same_build and await substrings.has_revision(
-        connection, last.revision, last.revision_token
-    )
-    since = Circumstances(
-        datetime.datetime.now(datetime.UTC),
-        last.revision if is_same_build else present.revision,
-        await releases.latest_spans(connection) if is_same_build else [],  # a replay runs releases together
-        await releases.label_after(connection, TAXONOMY_SOURCE, last.last_release) if is_same_build else None,
-        last.last_protein_id if is_same_build else 0,
-        last.digestion != present.digestion,
-    )
-    is_traceable = is_same_history and last.taxonomy_token == present.taxonomy_token
     touched = await _touched(snapshot, last) if is_traceable else None
-    change_id = last.last_change_id
+    change_id, now = present.last_change_id, datetime.datetime.now(datetime.UTC)
+    known: dict[WatchPosition, Circumstances] = {}
     for each in await watchlists.read_all(connection):
-        async for stored in _stored(snapshot, each, None if touched is None else touched.get(each.id, [])):
-            changes = await _renew(snapshot, each, stored, since)
+        wanted = (
+            sorted(await watchlists.sequences(connection, each.id))
+            if touched is None
+            else touched.get(each.id, [])
+        )
+        async for portion in portions(snapshot, each, wanted):
+            changes = []
+            for seen_at, pairs in (await _renew(snapshot, each, portion, last)).items():
+                if seen_at not in known:
+                    known[seen_at] = await circumstances_between(connection, seen_at, present)
+                changes += await _explained(connection, pairs, known[seen_at], now)
             for change in changes:
                 change.id = change_id = change_id + 1
             await watchlists.add_changes(connection, each.id, changes)
-    await watch_position.write(connection, present._replace(last_change_id=change_id))
+    await watch_position.write(connection, replace(present, last_change_id=change_id))
 
 
 async def _touched(snapshot: Snapshot, last: WatchPosition) -> dict[int, list[str]] | None:
@@ -67,40 +70,31 @@ async def _touched(snapshot: Snapshot, last: WatchPosition) -> dict[int, list[st
     return await watchlists.touched(connection, hashes, ids)
 
 
-async def _stored(
-    snapshot: Snapshot, watchlist: StoredList, wanted: list[str] | None
-) -> AsyncIterator[list[Seen]]:
-    connection = snapshot.connection
-    if wanted is not None:
-        for at in range(0, len(wanted), PEPTIDES_AT_ONCE):
-            yield await watchlists.peptides_named(
-                connection, watchlist.id, wanted[at : at + PEPTIDES_AT_ONCE]
-            )
-        return
-    after = ""
-    while page := await watchlists.peptides_after(connection, watchlist.id, after, PEPTIDES_AT_ONCE):
-        after = page[-1].sequence
-        yield page
-
-
 async def _renew(
-    snapshot: Snapshot, watchlist: StoredList, stored: list[Seen], since: Circumstances
-) -> list[Change]:
+    snapshot: Snapshot, watchlist: StoredList, sequences: Sequence[str], last: WatchPosition
+) -> dict[WatchPosition, list[tuple[Seen, Seen]]]:
+    """Stores the peptides as they are. Returns those that differ, before and after, by when they were last seen."""
+    stored = await watchlists.peptides_named(snapshot.connection, watchlist.id, sequences)
     seen = await observe(snapshot, [each.sequence for each in stored], watchlist.equate_il)
-    # A peptide whose proteins are ahead of its slice shows a state that never was, so it keeps its last.
-    pairs = [
-        (old, old._replace(is_pending=True) if new.is_pending else new)
-        for old, new in zip(stored, seen, strict=True)
-    ]
-    differing = [(old, new) for old, new in pairs if old != new]
-    await watchlists.replace_peptides(snapshot.connection, watchlist.id, [new for _, new in differing])
-    accessions = {
-        holder.accession for old, new in differing for holder in set(old.holders) ^ set(new.holders)
-    }
-    existing = await watch_position.entries(snapshot.connection, accessions)
-    gone = {id_ for old, new in differing for id_ in set(old.protein_ids).difference(new.protein_ids)}
-    withdrawals = await watch_position.withdrawals(snapshot.connection, since.last_revision, gone)
-    changes = (
-        change_between(old, new, existing, withdrawals, since) for old, new in differing if old.was_settled
-    )
-    return list(filter(None, changes))
+    renewed, differing = [], defaultdict(list)
+    for old, new in zip(stored, seen, strict=True):
+        if new.is_pending:
+            # A peptide whose proteins are ahead of its slice shows a state that never was, so it keeps its last.
+            if not old.is_pending:
+                renewed.append(old._replace(is_pending=True, seen_at=last))
+        elif old != new:
+            renewed.append(new)
+            if old.was_settled:
+                differing[old.seen_at or last].append((old, new))
+    await watchlists.replace_peptides(snapshot.connection, watchlist.id, renewed)
+    return differing
+
+
+async def _explained(
+    connection: Connection, pairs: list[tuple[Seen, Seen]], since: Circumstances, now: datetime.datetime
+) -> list[Change]:
+    accessions = {holder.accession for old, new in pairs for holder in set(old.holders) ^ set(new.holders)}
+    existing = await watch_position.entries(connection, accessions)
+    gone = {id_ for old, new in pairs for id_ in set(old.protein_ids).difference(new.protein_ids)}
+    withdrawals = await watch_position.withdrawals(connection, since.last_revision, gone)
+    return list(filter(None, (change_between(*pair, existing, withdrawals, since, now) for pair in pairs)))

@@ -2,11 +2,10 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from pepstream.storage.releases import ReleaseSpan
 from pepstream.storage.watch_position import Entry
 from pepstream.storage.watchlists import Seen
+from pepstream.watchlists.circumstances import Circumstances
 from schemas.events import TAXONOMY_SOURCE
 from schemas.watchlists import (
     LISTED_ENTRIES,
@@ -19,26 +18,13 @@ from schemas.watchlists import (
 )
 
 
-@dataclass(frozen=True)
-class Circumstances:
-    """What has happened to the database since the last check."""
-
-    now: datetime.datetime
-    last_revision: int
-    spans: list[ReleaseSpan]
-    taxdump: str | None
-    """The label of a new one."""
-    last_known_protein: int
-    """A protein with a higher id is new."""
-    has_new_digestion: bool
-
-
 def change_between(
     before: Seen,
     after: Seen,
     proteins: Mapping[str, Entry],
     withdrawals: Mapping[int, int],
     since: Circumstances,
+    now: datetime.datetime,
 ) -> Change | None:
     """`proteins` has those of both moments that still exist, and `withdrawals` the revisions of the others.
 
@@ -86,10 +72,10 @@ def change_between(
             ReleaseName(span.source, span.label)
             for span in since.spans
             if span.source in sources and any(revision in span.revisions for revision in revisions)
-        ]
+        ] or [each for each in since.replayed if each.source in sources]
     return Change(
         0,
-        since.now,
+        now,
         after.sequence,
         kinds,
         before.state,

@@ -9,12 +9,11 @@ from pepstream.storage import watch_position, watchlists
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database, Snapshot
 from pepstream.storage.watchlists import StoredList
-from pepstream.watchlists.observing import PEPTIDES_AT_ONCE, observe
+from pepstream.watchlists.observing import observe, portions
 from schemas.limits import MAX_WATCHED_PEPTIDES, MAX_WATCHLISTS
 from schemas.users import User
 from schemas.watchlists import (
     NewWatchlist,
-    WatchedPeptide,
     WatchedPeptidePage,
     WatchedPeptides,
     Watchlist,
@@ -72,12 +71,11 @@ async def summary(connection: Connection, owner: User, name: str) -> Watchlist:
 
 async def peptides(connection: Connection, owner: User, asked: WatchedPeptides) -> WatchedPeptidePage:
     found, after = await owned(connection, owner, asked.name), paging.key_in(asked.after, paging.KeyText, "")
-    stored = await watchlists.peptides_after(connection, found.id, after, asked.limit + 1)
-    items = [WatchedPeptide(each.sequence, each.state) for each in stored]
+    items = await watchlists.states_after(connection, found.id, after, asked.limit + 1)
     return WatchedPeptidePage(*paging.page_of(items, asked.limit, lambda each: each.sequence))
 
 
 async def _start_watching(snapshot: Snapshot, watchlist: StoredList, sequences: Sequence[str]) -> None:
-    for at in range(0, len(sequences), PEPTIDES_AT_ONCE):
-        seen = await observe(snapshot, sequences[at : at + PEPTIDES_AT_ONCE], watchlist.equate_il)
+    async for portion in portions(snapshot, watchlist, sequences):
+        seen = await observe(snapshot, portion, watchlist.equate_il)
         await watchlists.add_peptides(snapshot.connection, watchlist.id, seen)

@@ -1,21 +1,47 @@
 """What a snapshot says of watched peptides."""
 
-from collections.abc import Sequence
+from collections.abc import AsyncIterator, Sequence
 from itertools import chain
 
 from pepstream.proteomics.lca import lowest_common_ancestors
 from pepstream.proteomics.peptide_key import peptide_keys
 from pepstream.proteomics.ragged import pack_ints, pack_texts
 from pepstream.queries import lookup
-from pepstream.storage import taxon_reads, taxonomy, watch_position
+from pepstream.storage import peptide_reads, taxon_reads, taxonomy, watch_position, watchlists
 from pepstream.storage.database import Snapshot
-from pepstream.storage.watchlists import Holder, Seen
+from pepstream.storage.watch_position import Holder
+from pepstream.storage.watchlists import Seen, StoredList
 from schemas.replies import Taxon
 from schemas.requests import Matching
 from schemas.taxonomy import NO_RANK, NO_TAXON, UNCONNECTED
 from schemas.watchlists import LISTED_PROTEINS, PeptideState
 
-PEPTIDES_AT_ONCE = 2_000
+_PEPTIDES_AT_ONCE = 2_000
+_PROTEINS_AT_ONCE = 100_000
+
+
+async def portions(
+    snapshot: Snapshot, watchlist: StoredList, sequences: Sequence[str]
+) -> AsyncIterator[Sequence[str]]:
+    """Cut by the proteins that they had and have, so that memory does not grow with a list of conserved peptides."""
+    connection = snapshot.connection
+    for at in range(0, len(sequences), _PEPTIDES_AT_ONCE):
+        page = sequences[at : at + _PEPTIDES_AT_ONCE]
+        had = await watchlists.protein_counts(connection, watchlist.id, page)
+        found = await peptide_reads.by_keys(
+            connection, *peptide_keys(pack_texts(page), snapshot.settings.masses)
+        )
+        sizes = await watch_position.set_sizes(connection, set(found.set_ids.tolist()))
+        weights = [had.get(each, 0) for each in page]
+        for row, set_id in zip(found.asked.tolist(), found.set_ids.tolist(), strict=True):
+            weights[row] += sizes.get(set_id, 0)
+        start = total = 0
+        for row, weight in enumerate(weights):
+            if total and total + weight > _PROTEINS_AT_ONCE:
+                yield page[start:row]
+                start, total = row, 0
+            total += weight
+        yield page[start:]
 
 
 async def observe(snapshot: Snapshot, sequences: Sequence[str], equate_il: bool) -> list[Seen]:

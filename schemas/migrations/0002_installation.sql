@@ -30,7 +30,8 @@ CREATE TABLE pepstream.watchlist (
 );
 
 -- Each peptide as it was last seen; `state` is null if no protein had it. `holders` lists the accession, source
--- and taxon of its proteins, and `protein_ids` their ids in the build of the last check.
+-- and taxon of its proteins, and `protein_ids` their ids in the build of the last check. One that a check has had to
+-- pass over keeps in `seen_at` the row of watch_position at which it was last seen.
 CREATE TABLE pepstream.watched_peptide (
     hash bigint NOT NULL,
     watchlist_id integer REFERENCES pepstream.watchlist ON DELETE CASCADE,
@@ -40,6 +41,7 @@ CREATE TABLE pepstream.watched_peptide (
     protein_ids integer[] NOT NULL,
     holders jsonb NOT NULL,
     state jsonb,
+    seen_at jsonb,
     PRIMARY KEY (watchlist_id, sequence)
 );
 CREATE INDEX ON pepstream.watched_peptide (hash);
@@ -63,7 +65,8 @@ CREATE TABLE pepstream.watch_position (
     revision_token text NOT NULL DEFAULT '',
     last_protein_id integer NOT NULL DEFAULT 0,
     taxonomy_token text NOT NULL DEFAULT '',
-    last_release bigint NOT NULL DEFAULT 0,
+    taxdump text NOT NULL DEFAULT '',
+    events_applied bigint NOT NULL DEFAULT 0,
     digestion jsonb NOT NULL DEFAULT '{}',
     last_change_id bigint NOT NULL DEFAULT 0
 ) WITH (fillfactor = 20);

@@ -1,19 +1,24 @@
 """What a watchlist records, against a model that digests with pyteomics."""
 
 import random
+from contextlib import contextmanager
 from dataclasses import replace
+from unittest.mock import AsyncMock, patch
 
 import msgspec
 import pytest
 
 from pepstream import users
 from pepstream.storage import watch_position, watchlists
-from pepstream.watchlists import checking, history, lists
+from pepstream.watchlists import checking, history, lists, observing
 from pepstream_cli.rebuilding import rebuild
 from schemas.events import DELETION, protein_key
 from schemas.protein import Protein
 from schemas.status import PeptideSummary
 from schemas.watchlists import EntryEvent, HistoryQuery, NewWatchlist, ReleaseName, WatchlistEdit
+from streamer.outlet import Outlet
+from streamer.publishing import PublishOptions, publish_file
+from streamer.release import ReleaseOptions, publish_release
 from tests.support.samples import PARENTS, TAXA, related_proteins, write_fasta, write_taxdump
 
 RANKS = {20: "species", 210: "species", 300: "species", 9000: "species", 30: "genus"}
@@ -112,6 +117,7 @@ async def test_after_each_step_of_a_random_history_the_changes_are_the_models(
     stack, model, tmp_path, monkeypatch, traced
 ):
     monkeypatch.setattr(checking, "_PEPTIDES_WORTH_TRACING", traced)
+    monkeypatch.setattr(observing, "_PROTEINS_AT_ONCE", 100)
     rng, pool = random.Random(traced), related_proteins(14, seed=3)
     await stack.ingest(write_taxdump(tmp_path / "dump"))
     model.put(*pool)
@@ -158,7 +164,7 @@ async def test_a_check_that_dies_before_its_commit_leaves_each_change_recorded_o
     async def dying(connection, position):
         await write(connection, position)
         if len(deaths) < 2:
-            deaths.append(position.last_change_id)
+            deaths.append(await connection.fetchval("SELECT count(*) FROM pepstream.watch_change"))
             await connection.execute("SELECT pg_terminate_backend(pg_backend_pid())")
 
     monkeypatch.setattr(watch_position, "write", dying)
@@ -273,3 +279,85 @@ async def test_peptides_added_while_the_checks_or_the_slices_lag_miss_nothing_an
     await stack.log.append("proteins", [(protein_key("default", "P1"), DELETION)])
     await stack.agents.wait()
     assert [(each.sequence, each.kinds) for each in await watching.news()] == [("AAAAAK", ["vanished"])]
+
+
+@contextmanager
+def without_checks():
+    with patch.object(watch_position, "is_behind", AsyncMock(return_value=False)):
+        yield
+
+
+async def test_a_peptide_that_checks_had_to_pass_over_keeps_its_true_cause_and_release(stack, tmp_path):
+    kept = [Protein(f"P{number}", "PEPTIDEKAAAAAK") for number in range(9)]
+    await stack.release(write_fasta(tmp_path / "1", [*kept, Protein("GONE", "AAAAAK")]), source="lab")
+    watching = await Watching.start(stack, "AAAAAK", "PEPTIDEK")
+    with without_checks():
+        await stack.release(write_fasta(tmp_path / "2", kept), source="lab", label="two")
+        await stack.put(Protein("NEW", "PEPTIDEK"))
+        async with stack.database.transaction(await stack.database.active_build()) as connection:
+            await connection.execute("SELECT FROM slice FOR UPDATE")
+            await stack.publish(msgspec.structs.replace(kept[0], name="Renamed"), source="lab")
+            await stack.agents.catch_up()
+            for _ in range(2):
+                async with stack.database.snapshot(locking=watch_position.TABLE) as snapshot:
+                    await checking.check(snapshot)
+            assert await watching.news() == []
+    await stack.agents.wait()
+    assert [(each.entries, each.release) for each in await watching.news()] == [
+        ([EntryEvent("GONE", "lab", "withdrawn", "lost")], ReleaseName("lab", "two")),
+        ([EntryEvent("NEW", "default", "added", "gained")], None),
+    ]
+
+
+async def test_what_a_rebuild_is_the_first_to_apply_has_a_release_only_if_that_is_sure(stack, tmp_path):
+    proteins = [Protein("P1", "PEPTIDEK", 200), Protein("P2", "PEPTIDEK", 201)]
+    await stack.ingest(write_taxdump(tmp_path / "dump"))
+    await stack.release(write_fasta(tmp_path / "1", proteins), source="lab", label="one")
+    watching = await Watching.start(stack, "PEPTIDEK", "AAAAAK", "CCCCCK")
+    await stack.agents.stop()
+    outlet = Outlet(stack.database, stack.log, AsyncMock())  # no agent is started
+
+    async def publish(label, *added):
+        proteins.extend(added)
+        options = ReleaseOptions(source="lab", label=label)
+        await publish_release(outlet, [str(write_fasta(tmp_path / label, proteins))], options)
+
+    await publish("two", Protein("P3", "AAAAAK"))
+    await publish_file(outlet, str(write_taxdump(tmp_path / "moved", PARENTS | {201: 21})), PublishOptions())
+    await rebuild(stack.site)
+    appeared, moved = await watching.news()
+    assert appeared.release == ReleaseName("lab", "two")
+    assert (moved.cause, moved.release.label.split()[0]) == ("taxonomy", "moved")
+
+    await stack.publish(Protein("P4", "CCCCCK"), source="lab")
+    await publish("three", Protein("P5", "DDDDDK"))
+    await rebuild(stack.site)
+    assert [(each.sequence, each.release) for each in await watching.news()] == [("CCCCCK", None)]
+
+
+async def test_a_client_that_resumes_after_a_restore_from_backup_misses_no_change(stack):
+    watching = await Watching.start(stack, "AAAAAK", "CCCCCK")
+    ((backed_up,),) = await stack.fetch("SELECT last_change_id FROM pepstream.watch_position")
+    await stack.put(Protein("P1", "AAAAAK"))
+    assert len(await watching.news()) == 1
+    await stack.fetch("DELETE FROM pepstream.watch_change")
+    await stack.fetch("UPDATE pepstream.watch_position SET last_change_id = $1", backed_up)
+    await stack.put(Protein("P2", "CCCCCK"))
+    assert [each.sequence for each in await watching.news()] == ["CCCCCK"]
+
+
+async def test_conserved_peptides_are_checked_a_few_at_a_time_as_they_come_and_as_they_go(stack, monkeypatch):
+    watching, observed = await Watching.start(stack, "AAAAAK", "CCCCCK", "DDDDDK"), []
+
+    async def observe(snapshot, sequences, equate_il):
+        observed.append(len(sequences))
+        return await observing.observe(snapshot, sequences, equate_il)
+
+    monkeypatch.setattr(checking, "observe", observe)
+    monkeypatch.setattr(observing, "_PROTEINS_AT_ONCE", 50)
+    proteins = [Protein(f"P{number}", "AAAAAKCCCCCKDDDDDK") for number in range(30)]
+    await stack.put(*proteins)
+    await stack.delete(*(each.accession for each in proteins))
+    changes = await watching.news()
+    assert sum(each.gained_count for each in changes) == sum(each.lost_count for each in changes) == 90
+    assert set(observed) == {1}

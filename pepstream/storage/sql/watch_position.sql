@@ -1,17 +1,23 @@
 -- name: read
-SELECT build, revision, revision_token, last_protein_id, taxonomy_token, last_release, digestion, last_change_id
+SELECT build, revision, revision_token, last_protein_id, taxonomy_token, taxdump, events_applied, digestion,
+       last_change_id
 FROM pepstream.watch_position;
 
 -- name: present
--- Where the active build's peptides stand.
+-- Where the active build's peptides stand. A taxdump is known by the time of its publication, which is the same in
+-- every build. Ids keep up with the clock, so that a database restored from a backup gives none out a second time;
+-- they have 15 digits, which JavaScript and spreadsheets hold exactly.
 SELECT $1::integer, r.number, r.token::text, r.last_protein_id, s.taxonomy_token::text,
-       (SELECT coalesce(max(number), 0) FROM release), $2::jsonb, (SELECT last_change_id FROM pepstream.watch_position)
-FROM state s, revision r WHERE r.number = (SELECT min(revision) FROM slice);
+       coalesce((SELECT extract(epoch FROM published_at)::text FROM release WHERE source = $3
+                 ORDER BY number DESC LIMIT 1), ''),
+       r.events_applied, $2::jsonb,
+       greatest(p.last_change_id, (extract(epoch FROM clock_timestamp()) * 100000)::bigint)
+FROM state s, pepstream.watch_position p, revision r WHERE r.number = (SELECT min(revision) FROM slice);
 
 -- name: write
 UPDATE pepstream.watch_position
-SET build = $1, revision = $2, revision_token = $3, last_protein_id = $4, taxonomy_token = $5, last_release = $6,
-    digestion = $7, last_change_id = $8;
+SET build = $1, revision = $2, revision_token = $3, last_protein_id = $4, taxonomy_token = $5, taxdump = $6,
+    events_applied = $7, digestion = $8, last_change_id = $9;
 
 -- name: is_behind
 -- Whether there are watchlists that have not been compared with revision $2 of build $1, and with its tree.
@@ -38,3 +44,12 @@ SELECT accession, id, source, revision FROM protein WHERE accession = ANY($1::te
 
 -- name: withdrawals
 SELECT id, revision FROM withdrawn_protein WHERE revision > $1 AND id + 0 = ANY($2::integer[]);
+
+-- name: releases_between
+-- Those with protein events after the first $1, and among the first $2.
+SELECT source, label, first_event, end_event FROM release
+WHERE first_event < end_event AND end_event > $1 AND first_event < $2 ORDER BY first_event;
+
+-- name: set_sizes
+-- The members are stored uncompressed, so their number shows without reading them.
+SELECT id, pg_column_size(protein_ids) / 4 FROM protein_set WHERE id = ANY($1::text::integer[]);

@@ -28,12 +28,16 @@ SELECT sequence FROM pepstream.watched_peptide WHERE watchlist_id = $1;
 -- name: remove_peptides
 DELETE FROM pepstream.watched_peptide WHERE watchlist_id = $1 AND sequence = ANY($2::text[]);
 
--- name: peptides_after
-SELECT sequence, hash, is_pending, was_settled, protein_ids, holders, state FROM pepstream.watched_peptide
+-- name: states_after
+SELECT sequence, state FROM pepstream.watched_peptide
 WHERE watchlist_id = $1 AND sequence > $2 ORDER BY sequence LIMIT $3;
 
+-- name: protein_counts
+SELECT sequence, coalesce((state -> 'protein_count')::integer, 0) FROM pepstream.watched_peptide
+WHERE watchlist_id = $1 AND sequence = ANY($2::text[]);
+
 -- name: peptides_named
-SELECT sequence, hash, is_pending, was_settled, protein_ids, holders, state FROM pepstream.watched_peptide
+SELECT sequence, hash, is_pending, was_settled, protein_ids, holders, state, seen_at FROM pepstream.watched_peptide
 WHERE watchlist_id = $1 AND sequence = ANY($2::text[]) ORDER BY sequence;
 
 -- name: touched
