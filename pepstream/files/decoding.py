@@ -23,8 +23,20 @@ _MARKS = (
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
 _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or "\ufffd" for byte in range(128, 256)}
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-# Words of another script are runs of high bytes, and Windows-1252 leaves five bytes unassigned.
-_NOT_WESTERN = re.compile("[\udc80-\udc9f\udca1-\udcff]{4}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_SIGNS_OF_ANOTHER_ENCODING = (
+    # Words of another script are runs of high bytes, of which some may happen to be UTF-8.
+    r"[\udc80-\udc9f\udca1-\udcff]{4}",
+    r"[\udc80-\udcff][\x80-\ud7ff\ue000-\U0010ffff]",
+    r"[\udc80-\udcff](?<=[\x80-\ud7ff\ue000-\U0010ffff].)",
+    # Windows-1252 leaves these unassigned, or to signs that no name has. They are kana in Shift-JIS, common first
+    # bytes in Big5, and accented letters under DOS.
+    r"[\udc81-\udc83\udc88\udc8d\udc8f\udc90\udc98\udc9d\udca4\udca6\udcaf\udcb8]",
+    # Two kanji in Shift-JIS, whose second bytes may be ASCII. Quotes around letters, as in rock'n'roll, are not.
+    r"[\udc84-\udc9f](?![A-Za-z].[A-Za-z])[@-~\udc80-\udcfc][\udc84-\udc9f][@-~\udc80-\udcfc]",
+    # Mac Roman's accented letters would be capitals inside a word.
+    r"[\udc8a\udc8c\udc8e\udc9f](?<=[a-z].)|\udc9f[a-z]",
+)
+_NOT_WESTERN = re.compile("|".join(_SIGNS_OF_ANOTHER_ENCODING))
 _SURROGATE = re.compile("[\ud800-\udfff]")
 _LINE_END = re.compile(r"\r\r\n|\r\n?")
 _DOS_END_OF_FILE = "\x1a"
@@ -108,12 +120,12 @@ def _utf8_or_western(stream: Stream) -> Iterator[str]:
     for chunk in chain(stream, [b""]):
         piece = decoder.decode(chunk, final=not chunk)
         if not piece.isascii() and (stray := _STRAY_BYTE.search(piece)):
-            if foreign := _NOT_WESTERN.search(piece):
+            if foreign := _foreign_sign(piece):
                 if "\0" in piece:
                     raise _UnreadableError("it holds binary data, not text; check that it is the right file")
                 yield piece[: foreign.start()].translate(_WESTERN)
                 raise _UnreadableError(
-                    "it is neither UTF-8 nor Western European text; "
+                    "it is neither UTF-8 nor Western European text from Windows; "
                     "save it as UTF-8, or name its encoding with --encoding"
                 )
             piece = piece.translate(_WESTERN)
@@ -126,6 +138,12 @@ def _utf8_or_western(stream: Stream) -> Iterator[str]:
                     quoted(piece[max(stray.start() - 15, 0) : stray.end() + 15]),
                 )
         yield piece
+
+
+def _foreign_sign(piece: str) -> re.Match[str] | None:
+    """Trying each pattern at every character would be slow."""
+    signs = (_NOT_WESTERN.match(piece, stray.start()) for stray in _STRAY_BYTE.finditer(piece))
+    return next(filter(None, signs), None)
 
 
 def _with_line_feeds(pieces: Iterator[str]) -> Iterator[str]:

@@ -70,11 +70,27 @@ def test_reading_as_latin_1_is_not_silent(read, caplog):
     assert "Windows-1252" in caplog.text and "--encoding" in caplog.text
 
 
-def test_another_code_page_needs_to_be_named(refusal, proteins):
-    content = ">a\nMK\n>b Белок\nMK\n".encode("cp1251")
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Белок", "cp1251"),
+        *((name, "cp932") for name in ("アルブミン", "たんぱく", "蛋白", "大腸菌", "酵素")),
+        *((name, "gbk") for name in ("蛋白", "大肠杆菌", "白蛋白")),
+        ("大腸桿菌", "big5"),
+        ("단백질", "cp949"),
+        *((name, encoding) for name in ("Müller", "Protéine") for encoding in ("mac-roman", "cp850")),
+    ],
+)
+def test_another_code_page_needs_to_be_named(refusal, proteins, name, encoding):
+    content = f">a\nMK\n>b {name}\nMK\n".encode(encoding)
     error = refusal(content)
     assert error.line == 3 and "--encoding" in error.cause
-    assert proteins(content, encoding="cp1251")[1].name == "Белок"
+    assert proteins(content, encoding=encoding)[1].name == name
+
+
+def test_western_names_are_not_taken_for_another_script(proteins):
+    name = "Größe d\u2019été, Conceição Žižka, œuf “Générale” 5\u2019\u20133\u2019 rock\u2019n\u2019roll ±2°C µg™"
+    assert proteins(f">a {name}\nMK\n".encode("cp1252"))[0].name == name
 
 
 @pytest.mark.parametrize("encoding", ["klingon", "zlib"])
