@@ -19,7 +19,13 @@ _NUMBER = {
 _WHOLE_NUMBER = re.compile(r"([+-]?) ?(\d{1,18}|\d{1,3}(?:[ ']\d{3}){1,5})(?:[.,]0{1,2})?", re.ASCII)
 _SCIENTIFIC = re.compile(r"([+-]?\d)(?:[.,](\d{1,18}))?[eE]\+?(\d{1,2})", re.ASCII)
 _FORMULA_START = re.compile(r"[\t\r\n]|\s*[=+\-@\uff1d\uff0b\uff0d\uff20]")
-_NUMBERS_ONLY = re.compile(r"-|[+-]\d++(?:[.,;] ?-?\d++)*+(?:[eE][+-]?\d++)?|[+-]\.\d++", re.ASCII)
+_NUMBERS_ONLY = re.compile(r"[+-]|[+-]\d++(?:[.,;] ?-?\d++)*+(?:[eE][+-]?\d++)?|[+-]\.\d++", re.ASCII)
+_MISSING = frozenset(("", "-", "na", "n/a", "<na>", "nan", "null", "none", "\\n"))
+
+
+def is_missing(cell: str) -> bool:
+    """Empty, as people, R, pandas and SQL write that. Not a spreadsheet's `#N/A`, which is a failed look-up."""
+    return cell.lower() in _MISSING
 
 
 def parse_integer(cell: str) -> int:
@@ -68,7 +74,10 @@ def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
 
 
 def safe_cell(cell: str) -> str:
-    """Puts an apostrophe before what would run as a formula. Numbers, and lists of them, stay as they are."""
+    """Puts an apostrophe before what would run as a formula.
+
+    Numbers and lists of them stay as they are, and so does a lone sign: MaxQuant marks decoys with a plus.
+    """
     return f"'{cell}" if _FORMULA_START.match(cell) and not _NUMBERS_ONLY.fullmatch(cell) else cell
 
 

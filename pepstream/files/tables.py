@@ -1,15 +1,13 @@
 """Tables and lists, as spreadsheets save them and people type them."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple, TextIO
+from typing import NamedTuple
 
-from pepstream.files.cells import safe_cell
 from pepstream.files.decoding import Text
 from pepstream.files.limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES_IN_A_CELL
 from pepstream.files.opening import open_text
@@ -26,6 +24,7 @@ _SEPARATORS = "\t;,|"
 _ROWS_SEARCHED = 50
 _SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[\t;,]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(" *)?')
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[A-Z/0]+[!?])")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060])
 
 
@@ -45,6 +44,8 @@ class Table:
     """The position of each wanted column that the header has."""
     rows: Iterator[Row]
     """Without empty rows, `#` comments, repeats of the header and whatever stands above it."""
+    titles: Sequence[Row] = ()
+    """What stands above the header, without comments."""
 
     def cell(self, row: Row, column: str) -> str:
         """Empty if the table lacks the column."""
@@ -69,7 +70,7 @@ def read_table(text: Text, columns: Columns, required: Collection[str] = ()) -> 
     """The header is the row near the top that names all `required` columns, and most of the others."""
     hint = _SEPARATOR_HINT.match(text.head)
     samples = {separator: _sample(text, separator) for separator in (hint[1] if hint else _SEPARATORS)}
-    headings = {column: [_key(h) for h in (*names, column)] for column, names in columns.items()}
+    headings = {column: [heading_key(h) for h in (*names, column)] for column, names in columns.items()}
     candidates = [
         (separator, row, found)
         for separator, sample in samples.items()
@@ -81,35 +82,30 @@ def read_table(text: Text, columns: Columns, required: Collection[str] = ()) -> 
         rows = _rows(text.name, text.lines(), separator)
         data = (row for row in rows if not _is_comment(row) and not (hint and row.line == 1))
         return Table(text.name, separator, None, {}, data)
-    separator, first, found = max(candidates, key=lambda c: (len(c[2]), sum(map(bool, c[1].cells))))
+    separator, first, found = max(candidates, key=lambda c: (len(c[2]), _width(c[1])))
     rows = _rows(text.name, text.lines(), separator)
     # The sample may hold only the beginning of a very wide header.
     header = next(row for row in rows if row.line == first.line)
-    keys = Counter(map(_key, header.cells))
+    keys = Counter(map(heading_key, header.cells))
     for position in found.values():
-        if keys[_key(header.cells[position])] > 1:
+        if keys[heading_key(header.cells[position])] > 1:
             cause = f"two columns are headed {quoted(header.cells[position])}; rename or remove one"
             raise InputError(text.name, cause, header.line)
-    return Table(text.name, separator, header, found, _under(header, rows, text.name))
+    titles = [row for row in samples[separator] if row.line < header.line and not _is_comment(row)]
+    return Table(text.name, separator, header, found, _under(header, rows, text.name), titles)
 
 
-def row_writer(file: TextIO, separator: str = "\t") -> Callable[[Iterable[object]], None]:
-    """A function that writes one row, quoted where need be and safe to open in a spreadsheet."""
-    writer = csv.writer(file, delimiter=separator, lineterminator="\n")
-
-    def write(cells: Iterable[object]) -> None:
-        # Before Python 3.13, csv leaves a carriage return unquoted, and it would start a new row.
-        writer.writerow("" if cell is None else safe_cell(str(cell).replace("\r", "\n")) for cell in cells)
-
-    return write
+def _width(row: Row) -> int:
+    """Up to its last filled cell. R and pandas leave the first heading empty, and a row of data must not beat that."""
+    return max(at for at, cell in enumerate(row.cells, 1) if cell)
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     return "".join(filter(str.isalnum, heading.casefold()))
 
 
 def _positions(row: Row, headings: Mapping[str, list[str]]) -> dict[str, int]:
-    keys = [_key(cell) for cell in row.cells]
+    keys = [heading_key(cell) for cell in row.cells]
     found = {column: [keys.index(n) for n in names if n in keys] for column, names in headings.items()}
     return {column: positions[0] for column, positions in found.items() if positions}
 
@@ -131,7 +127,9 @@ def _regularity(sample: list[Row]) -> tuple[bool, int]:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    return first.startswith("#") and (first.startswith(("# ", "##")) or not any(row.cells[1:]))
+    if not first.startswith("#") or _SPREADSHEET_ERROR.fullmatch(first):
+        return False
+    return first.startswith(("# ", "##")) or not any(row.cells[1:])
 
 
 def _under(header: Row, rows: Iterator[Row], name: str) -> Iterator[Row]:

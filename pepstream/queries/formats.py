@@ -65,9 +65,7 @@ async def hits_as(form: Format, pieces: AsyncIterable[list[Hit]], snapshot: Snap
 
 
 def _inert(value: Any) -> str:
-    """A lone plus is no formula, and MaxQuant marks decoys and contaminants with it."""
-    text = cell(value).replace("\r", "\n")  # csv may leave a carriage return unquoted
-    return text if text == "+" else safe_cell(text)
+    return safe_cell(cell(value).replace("\r", "\n"))  # csv may leave a carriage return unquoted
 
 
 async def _lines(form: Format, pieces: AsyncIterable[list[Hit]]) -> AsyncIterator[bytes]:

@@ -2,7 +2,7 @@
 
 import re
 
-from pepstream.files.cells import DecimalMark, decimal_mark, parse_decimal
+from pepstream.files.cells import DecimalMark, decimal_mark, is_missing, parse_decimal
 from pepstream.files.streams import quoted
 from pepstream.files.tables import Row, Table, open_table
 from schemas.errors import InputError
@@ -63,7 +63,12 @@ def read_modifications(path: str, encoding: str | None = None) -> list[tuple[str
 
 
 def _modification(table: Table, row: Row, mark: DecimalMark | None) -> Modification:
+    if row.cells[0].startswith("#"):
+        raise ValueError(
+            f"{quoted(row.cells[0])} may be meant as a comment; put a space after the #, or remove it"
+        )
     residue, delta, kind, place, name = (table.cell(row, column) for column in _COLUMNS)
+    residue, place, name = ("" if is_missing(cell) else cell for cell in (residue, place, name))
     if not (position := POSITIONS.get(re.sub(r"[\W_]", "", place.lower()) or "anywhere")):
         raise ValueError(
             f"{quoted(place)} is no position; write Anywhere, Terminus-N, Terminus-C, Bond-N or Bond-C"

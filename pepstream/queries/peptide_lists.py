@@ -1,11 +1,14 @@
-"""The distinct peptides of a file that anyone may have sent."""
+"""The distinct peptides of a list or table."""
+
+from collections.abc import Callable
 
 from msgspec import Struct
 
 from pepstream.files.archives import Archive
 from pepstream.files.opening import only_member, open_content
 from pepstream.files.streams import quoted
-from pepstream.queries.peptide_tables import open_peptide_table
+from pepstream.files.tables import Row
+from pepstream.queries.peptide_tables import PeptideTable, open_peptide_table
 from schemas.errors import InputError
 from schemas.limits import MAX_WATCHED_PEPTIDES
 
@@ -23,25 +26,44 @@ class PeptideList(Struct):
     examples: list[str]
 
 
+def read_peptides(path: str, column: str | None = None, encoding: str | None = None) -> list[str]:
+    """All or none: on a watchlist, a peptide that was passed over would seem to be watched."""
+
+    def refuse(row: Row) -> None:
+        cause = f"{quoted(row.cells[table.column])} is not a peptide; mend or remove that line"
+        raise InputError(table.name, cause, row.line)
+
+    with open_peptide_table(path, column, encoding, progress=False) as table:
+        return _distinct(table, refuse, "split it")
+
+
 def read_peptide_list(path: str, column: str | None = None) -> PeptideList:
+    """For a file that anyone may have sent."""
+
+    def count(row: Row) -> None:
+        found.unreadable += 1
+        if len(found.examples) < _LISTED_LINES:
+            found.examples.append(f"line {row.line}: {quoted(row.cells[table.column])}")
+
     _check_size(path)
-    sequences: dict[str, None] = {}
     with open_peptide_table(path, column, progress=False) as table:
         found = PeptideList([], table.headings[table.column], 0, [])
-        for row in table.rows:
-            if sequence := table.sequence(row):
-                sequences[sequence] = None
-            elif not table.is_blank(row):
-                found.unreadable += 1
-                if len(found.examples) < _LISTED_LINES:
-                    found.examples.append(f"line {row.line}: {quoted(row.cells[table.column])}")
-            if len(sequences) > MAX_WATCHED_PEPTIDES:
-                cause = (
-                    f"it has over {MAX_WATCHED_PEPTIDES:,} peptides; split it, or use `pepstream annotate`"
-                )
-                raise InputError(table.name, cause, row.line)
-    found.sequences += sequences
+        found.sequences = _distinct(table, count, "split it, or use `pepstream annotate`")
     return found
+
+
+def _distinct(table: PeptideTable, on_unreadable: Callable[[Row], None], if_too_many: str) -> list[str]:
+    sequences: dict[str, None] = {}
+    for row in table.rows:
+        if sequence := table.sequence(row):
+            sequences[sequence] = None
+        elif not table.is_blank(row):
+            on_unreadable(row)
+        if len(sequences) > MAX_WATCHED_PEPTIDES:
+            raise InputError(
+                table.name, f"it has over {MAX_WATCHED_PEPTIDES:,} peptides; {if_too_many}", row.line
+            )
+    return list(sequences)
 
 
 def _check_size(path: str) -> None:

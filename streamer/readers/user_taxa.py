@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from pepstream.files.cells import parse_integer
+from pepstream.files.cells import is_missing, parse_integer
 from pepstream.files.decoding import Text
 from pepstream.files.streams import printable, quoted
 from pepstream.files.tables import Row, Table, read_table
@@ -24,7 +24,6 @@ _COLUMNS = {
     "parent": ("parent id", "parent taxon id", "parent tax id", "parent taxonomy id", "parent taxon"),
     "rank": ("taxon rank",),
 }
-_NOT_GIVEN = ("", "-", "na", "n/a", "#n/a", "nan", "null", "none", "\\n")
 _NEGATIVE = re.compile(r"'?[-\u2212\u2013] ?[0-9]")
 _NUMERIC = re.compile(r"'?[-+\u2212\u2013]? ?[0-9][0-9.,' ]*")
 _ROWS_SEARCHED = 50
@@ -92,13 +91,13 @@ def _taxon(table: Table, row: Row) -> UserTaxon:
         raise ValueError(f"{taxon} cannot be the id of a taxon of your own; use -3 to -{MAX_TAXON_ID}")
     if not table.header and _NUMERIC.fullmatch(name):
         raise ValueError(f"the name {quoted(name)} looks like a parent; add a header that names the columns")
-    parent_id = UNCONNECTED if parent.lower() in _NOT_GIVEN else parse_integer(parent)
+    parent_id = UNCONNECTED if is_missing(parent) else parse_integer(parent)
     if not 0 < abs(parent_id) <= MAX_TAXON_ID:
         raise ValueError(f"the parent {parent_id} is not a taxon; give a taxon's id, or leave it empty")
     if max(len(name), len(rank)) > MAX_NAME_LENGTH:
         raise ValueError(f"its name or rank is over {MAX_NAME_LENGTH:,} characters long; shorten it")
-    rank = NO_RANK if rank.lower() in _NOT_GIVEN else " ".join(rank.lower().split())
-    return UserTaxon(taxon, " ".join(name.split()), parent_id, rank)
+    rank = NO_RANK if is_missing(rank) else " ".join(rank.lower().split())
+    return UserTaxon(taxon, "" if is_missing(name) else " ".join(name.split()), parent_id, rank)
 
 
 def _refuse_cycles(name: str, taxa: dict[int, tuple[UserTaxon, int]]) -> None:

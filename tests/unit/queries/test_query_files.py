@@ -3,7 +3,9 @@
 import pytest
 
 from pepstream.proteomics.stripping import bare_sequence
+from pepstream.queries.formats import table_rows
 from pepstream.queries.modification_tables import read_modifications
+from pepstream.queries.peptide_lists import read_peptide_list, read_peptides
 from pepstream.queries.peptide_tables import open_peptide_table
 from pepstream.queries.precursor_tables import read_precursors
 from schemas.errors import InputError
@@ -53,6 +55,7 @@ def test_what_has_no_sure_reading_is_no_peptide(written):
     "text",
     [
         "ACMSK\n\npeptidek\n",
+        "hits\npeptide\nACMSK\nPEPTIDEK\n",
         "Sequence\tModified sequence\tProteins\nACMSK\t_ACM(ox)SK_\tP1\nPEPTIDEK\t_PEPTIDEK_\tP2\n",
         "psm_id\tpeptide\tproteins\n1\tAC[+57.0215]MSK\tP1\n2\tPEPTIDEK\tP2\n",
         "Spectrum\tPeptide\tModified Peptide\ns1\tACMSK\tACM[147]SK\ns2\tPEPTIDEK\t\n",
@@ -61,14 +64,63 @@ def test_what_has_no_sure_reading_is_no_peptide(written):
         "Run\tModified.Sequence\tStripped.Sequence\nr\tAC(UniMod:4)MSK\tACMSK\nr\tPEPTIDEK\tPEPTIDEK\n",
         'My hits\n\nscore;PEPTIDE\n1,5;"ACMSK"\n;\n2,5; peptidek \n',
     ],
-    ids=["list", "MaxQuant", "Sage", "FragPipe", "Comet", "DIA-NN", "spreadsheet"],
+    ids=["list", "titled list", "MaxQuant", "Sage", "FragPipe", "Comet", "DIA-NN", "spreadsheet"],
 )
 def test_the_column_of_peptides_is_found(saved, text):
     assert sequences_in(saved(text, "utf-16")) == ["ACMSK", "PEPTIDEK"]
 
 
-def test_a_peptide_that_reads_like_a_heading_loses_no_row(saved):
-    assert sequences_in(saved("ACMSK\nPEPTIDE\nSEQUENCE\n")) == ["ACMSK", "PEPTIDE", "SEQUENCE"]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ACMSK\nPEPTIDE\nSEQUENCE\n",
+        "acmsk\npeptide\nsequence\n",
+        "AC[+57.02]MSK\nPEPTIDE\nSEQUENCE\n",
+        '# from Ada, May\n"ACMSK"\n"PEPTIDE"\n"SEQUENCE"\n',
+        "ACMSK;;\nPEPTIDE;;\nSEQUENCE;;\n",
+        ",Sequence\n0,ACMSK\n1,PEPTIDE\n2,SEQUENCE\n",
+        ",Sequence,Level\n0,ACMSK,peptide\n1,PEPTIDE,peptide\n2,SEQUENCE,peptide\n",
+    ],
+)
+def test_a_cell_that_reads_like_a_heading_loses_no_row(saved, text):
+    assert sequences_in(saved(text)) == ["ACMSK", "PEPTIDE", "SEQUENCE"]
+
+
+def test_a_title_that_may_be_a_peptide_is_left_out_with_a_warning(saved, caplog):
+    assert sequences_in(saved("RESULTS\nPeptide\nACMSK\n")) == ["ACMSK"]
+    assert "line 1: 'RESULTS' stands above" in caplog.text
+
+
+def test_a_peptide_among_columns_without_a_header_is_not_taken_for_one(saved):
+    with pytest.raises(InputError, match="line 1: 'ACMSK' stands above"):
+        sequences_in(saved("ACMSK,12\nPEPTIDE,13\nAAAAK,4\n"))
+
+
+@pytest.mark.parametrize("first", ["Targets", "My peptides", "pep_seq", "x", "0"])
+def test_a_lists_own_heading_is_not_read_as_a_peptide(saved, caplog, first):
+    assert sequences_in(saved(f"{first}\nACMSK\n")) == ["ACMSK"]
+    assert f"'{first}' is read as a heading" in caplog.text
+
+
+@pytest.mark.parametrize("first", ["SEQUENCE", "hits"])
+def test_a_first_peptide_that_may_be_a_heading_is_kept_with_a_warning(saved, caplog, first):
+    assert sequences_in(saved(f"{first}\nACMSK\n")) == [first.upper(), "ACMSK"]
+    assert f"'{first}' is read as a peptide" in caplog.text
+
+
+@pytest.mark.parametrize("text", ["Peptide\nACMSK\n{}\n", "n,Peptide\n1,ACMSK\n2,{}\n"])
+@pytest.mark.parametrize("error", ["#VALUE!", "#NAME?", "#N/A"])
+def test_a_spreadsheets_error_refuses_a_watchlist_and_is_counted_for_the_page(saved, text, error):
+    path = saved(text.format(error))
+    with pytest.raises(InputError, match=r"line 3: .* is not a peptide"):
+        read_peptides(path)
+    found = read_peptide_list(path)
+    assert (found.sequences, found.unreadable, found.examples) == (["ACMSK"], 1, [f"line 3: '{error}'"])
+
+
+def test_a_peptide_that_was_kept_from_running_as_a_formula_reads_back(saved):
+    written = table_rows([["Peptide"], ["-.ACMSK.R"], ["+42.011ACMSK"]]).decode()
+    assert "'-." in written and sequences_in(saved(written)) == ["ACMSK", "ACMSK"]
 
 
 def test_another_heading_must_be_named(saved):
@@ -102,6 +154,10 @@ def test_modifications_are_read_with_decimal_commas(saved):
         ("amino_acid;mass_delta;mod_type\nM;15,995;Variable\n", "line 2: '15,995' can mean"),
         ("amino_acid,mass_delta,mod_type\nM,16,Sometimes\n", "line 2: 'Sometimes' is no mod_type"),
         ("amino_acid,mass_delta,mod_type,postion\nQ,-17,Variable,Terminus-N\n", "line 1: .*'postion'"),
+        (
+            "name,amino_acid,mass_delta,mod_type\n#Ox,M,16,Variable\n",
+            "line 2: '#Ox' may be meant as a comment",
+        ),
         ("M,16,Variable\n", "add a header"),
         ("amino_acid,mass_delta,mod_type\n", "no modifications"),
     ],

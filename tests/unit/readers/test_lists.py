@@ -19,6 +19,11 @@ def test_every_form_of_a_taxa_table_gives_the_same_taxa(read, table):
     assert read(table) == TAXA
 
 
+@pytest.mark.parametrize("empty", ["NA", "NaN", "<NA>", "None", "NULL", "\\N", "n/a", "-"])
+def test_what_r_pandas_and_sql_write_for_an_empty_cell_is_one(read, empty):
+    assert read(f"id,name,parent,rank\n-3,{empty},{empty},{empty}\n") == [UserTaxon(-3, "", -2, "no rank")]
+
+
 def test_a_bare_list_of_ids_hangs_under_minus_two(read):
     assert [(taxon.id, taxon.parent_id) for taxon in read("-3\n-4\n-3\n")] == [(-3, -2), (-4, -2)]
 
@@ -32,6 +37,7 @@ def test_a_bare_list_of_ids_hangs_under_minus_two(read):
         ("x\tName", "whole number"),
         ("\tName", "no id"),
         ("-4\tName\t0", "parent 0"),
+        ("-4\tName\t#N/A", "'#N/A' is not"),
         ("-3\tOther", "line 1"),
         ("-4\t837", "looks like a parent"),
         ("-4\ta\t1\tclade\tmore", "more cells"),

@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from pepstream.files import opening
-from pepstream.files.tables import open_table, row_writer
+from pepstream.files.tables import open_table
+from pepstream.queries.formats import table_rows
 from tests.fuzz import promises, samples
 
 seeded = settings(
@@ -74,8 +75,7 @@ def test_where_the_chunks_of_a_file_end_makes_no_difference(read, kind, size, en
     st.lists(st.tuples(*[st.text('ab,;\t"\né', max_size=8).map("x{}x".format)] * 2)), st.sampled_from("\t;,")
 )
 def test_a_written_table_reads_back_the_same(write, rows, separator):
-    file = io.StringIO()
-    for row in [("peptide", "note"), *rows]:
-        row_writer(file, separator)(row)
-    with open_table(write(file.getvalue()), {"peptide": (), "note": ()}) as table:
+    with open_table(
+        write(table_rows([("peptide", "note"), *rows], separator)), {"peptide": (), "note": ()}
+    ) as table:
         assert [tuple(row.cells) for row in table.rows] == rows

@@ -1,9 +1,8 @@
-import io
-
 import pytest
 
 from pepstream.files.cells import decimal_mark, parse_decimal, parse_integer, safe_cell
-from pepstream.files.tables import open_table, row_writer
+from pepstream.files.tables import open_table
+from pepstream.queries.formats import table_rows
 from schemas.errors import InputError
 
 COLUMNS = {"peptide": ("sequence",), "mass": ("mass shift",)}
@@ -112,17 +111,19 @@ def test_a_whole_number_is_read_unless_digits_may_be_lost():
             parse_integer(cell)
 
 
-@pytest.mark.parametrize("cell", ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\tx", " =1", "-A1", "\uff1d1"])
+@pytest.mark.parametrize(
+    "cell", ["=1+1", "+A1", "++A1", "+ A1", "-2+3", "@SUM(A1)", "\tx", " =1", "-A1", "\uff1d1"]
+)
 def test_a_formula_is_disarmed(cell):
     assert safe_cell(cell) == "'" + cell
 
 
-@pytest.mark.parametrize("cell", ["-12345", "-17.03", "-1.5e-07", "-55,-1,9606", "-", "", "PEPTIDE", "a=b"])
+@pytest.mark.parametrize(
+    "cell", ["-12345", "-17.03", "-1.5e-07", "-55,-1,9606", "-", "+", "", "PEPTIDE", "a=b"]
+)
 def test_numbers_and_plain_text_are_left_alone(cell):
     assert safe_cell(cell) == cell
 
 
 def test_a_written_row_cannot_start_a_formula_or_a_new_row():
-    file = io.StringIO()
-    row_writer(file)(["=1", -2, None, "a\t=b", "c\r=d"])
-    assert file.getvalue() == '\'=1\t-2\t\t"a\t=b"\t"c\n=d"\n'
+    assert table_rows([["=1", -2, None, "a\t=b", "c\r=d"]]) == b'\'=1\t-2\t\t"a\t=b"\t"c\n=d"\n'
