@@ -49,6 +49,7 @@ def _import_run(draft: Draft, stream: Stream, reporter: Reporter) -> None:
     spectra = peaks = percent = 0
     for spectrum in reader:
         _add_spectrum(connection, spectrum)
+        _add_peaks(connection, spectrum, peaks)
         spectra, peaks = spectra + 1, peaks + len(spectrum.mz)
         if percent < (percent := int(99 * reader.share_read)):
             reporter.progress(percent / 100)
@@ -77,14 +78,19 @@ def _add_spectrum(connection: sqlite3.Connection, spectrum: RawSpectrum) -> None
     totals = len(spectrum.mz), float(spectrum.intensity.sum())
     connection.execute(WRITES["add_spectrum"], [*facts, *totals, *precursor])
     connection.execute(WRITES["add_claim"], [position, native_id, number, parent_id])
+
+
+def _add_peaks(connection: sqlite3.Connection, spectrum: RawSpectrum, before: int) -> None:
     left = np.stack([spectrum.mz, spectrum.intensity], axis=1)
     for size in _PEAKS_AT_ONCE:
         if whole := len(left) // size * size:
-            rows = ([position, *row.tolist()] for row in left[:whole].reshape(-1, 2 * size))
-            connection.executemany(_add_peaks(size), rows)
-            left = left[whole:]
+            rows = enumerate(left[:whole].reshape(-1, 2 * size))
+            connection.executemany(
+                _statement(size), ([spectrum.position, before + at * size, *row.tolist()] for at, row in rows)
+            )
+            left, before = left[whole:], before + whole
 
 
 @cache
-def _add_peaks(size: int) -> str:
-    return WRITES["add_peaks"].replace("VALUES {rows}", "VALUES " + ", ".join(["(?1, ?, ?)"] * size))
+def _statement(peaks: int) -> str:
+    return WRITES["add_peaks"].format(rows=", ".join(f"(?1, ?2 + {at + 1}, ?, ?)" for at in range(peaks)))

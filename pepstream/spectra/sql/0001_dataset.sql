@@ -28,13 +28,14 @@ CREATE UNIQUE INDEX spectra_by_scan ON SPECTRA (SCAN);
 CREATE INDEX spectra_by_time ON SPECTRA (SCANLEVEL, RETENTIONTIME);
 CREATE INDEX spectra_by_parent ON SPECTRA (PARENT_SCAN);
 
+-- ID counts the run's peaks from 1. They are stored by spectrum, since an index for that would take a third more.
 CREATE TABLE PEAKS (
-    ID INTEGER PRIMARY KEY,
+    ID INTEGER NOT NULL,
     SPECTRAID INTEGER NOT NULL REFERENCES SPECTRA,
     MZ REAL NOT NULL,
-    INTENSITY REAL NOT NULL
-);
-CREATE INDEX peaks_by_spectrum ON PEAKS (SPECTRAID);
+    INTENSITY REAL NOT NULL,
+    PRIMARY KEY (SPECTRAID, ID)
+) WITHOUT ROWID;
 
 -- Scan numbers, not IDs. An MS2 without an MS1 is paired with 0.
 CREATE TABLE ScanPairs (

@@ -16,8 +16,8 @@ INSERT INTO SPECTRA (
 VALUES (?1, -?1, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?);
 
 -- name: add_peaks
--- `{rows}` is `(?1, ?, ?)` as often as there are peaks.
-INSERT INTO PEAKS (SPECTRAID, MZ, INTENSITY) VALUES {rows};
+-- ?1 is the spectrum, and ?2 the number of peaks before these.
+INSERT INTO PEAKS (SPECTRAID, ID, MZ, INTENSITY) VALUES {rows};
 
 -- name: has_own_numbers
 SELECT count(DISTINCT number) = count(*) FROM claim;

@@ -71,6 +71,7 @@ def test_peaks_above_zero_are_stored_in_any_number_type(dataset, tmp_path, numbe
     )
     expected = [(scan.number, *peak) for scan in scans for peak in scan.peaks if peak[1]]
     assert rows(dataset, "SELECT SPECTRAID, MZ, INTENSITY FROM PEAKS ORDER BY ID") == expected
+    assert rows(dataset, "SELECT ID FROM PEAKS") == [(at + 1,) for at in range(len(expected))]
     assert rows(dataset, "SELECT PEAKSINTESUM FROM SPECTRA WHERE ID < 3") == [(75,), (0,)]
 
 
