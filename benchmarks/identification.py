@@ -11,6 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 
 import click
+from pyteomics import mgf
 
 from pepstream import spectra
 from pepstream.proteomics.peptide_key import equate_il
@@ -18,6 +19,7 @@ from pepstream_cli.options import Site
 from pepstream_cli.site import open_database
 from schemas.spectra import DEFAULT_FDR, IdentifyParameters
 from tests.support.commands import Pepstream
+from tests.support.spectra import Scan, write_mzml
 
 _COMET_SETTINGS = {
     "decoy_search": 1,
@@ -32,12 +34,25 @@ _COMET_SETTINGS = {
     "num_output_lines": 1,
 }
 """For an ion trap's fragments. Comet's defaults have trypsin, fixed C +57 and variable M +16 already."""
+_HIGH_RESOLUTION = {"fragment_bin_tol": 0.02, "fragment_bin_offset": 0, "theoretical_fragment_ions": 0}
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 
 
 def unpacked(path: Path) -> bytes:
     with spectra.Upload(path, path.name).content() as stream:
         return b"".join(stream)
+
+
+def as_mzml(peak_list: Path, folder: Path) -> Path:
+    scans = []
+    with mgf.read(str(peak_list), use_index=False) as spectra_read:
+        for number, each in enumerate(spectra_read, 1):
+            peaks, facts = list(zip(each["m/z array"], each["intensity array"], strict=True)), each["params"]
+            scans.append(
+                Scan(number, 2, number, peaks, facts["pepmass"][0], int(facts.get("charge", [0])[0]))
+            )
+    write_mzml(path := folder / "converted.mzML", scans)
+    return path
 
 
 def indexed_by_position(mzml: bytes) -> bytes:
@@ -55,11 +70,11 @@ def indexed_by_position(mzml: bytes) -> bytes:
     return b"".join([head, *parts, index, b"<indexListOffset>%d</indexListOffset>\n</indexedmzML>\n" % end])
 
 
-def comet(folder: Path) -> tuple[dict[int, str], float]:
+def comet(folder: Path, high_resolution: bool) -> tuple[dict[int, str], float]:
     """The peptide at each position, by E-value down to where decoys over targets last is 1%; and the seconds."""
     subprocess.run(["comet-ms", "-p"], cwd=folder, capture_output=True, check=False)
     settings = (folder / "comet.params.new").read_text()
-    for name, value in _COMET_SETTINGS.items():
+    for name, value in (_COMET_SETTINGS | (_HIGH_RESOLUTION if high_resolution else {})).items():
         settings = re.sub(rf"(?m)^{name} = \S+", f"{name} = {value}", settings)
     (folder / "comet.params").write_text(settings)
     started = time.perf_counter()
@@ -96,12 +111,17 @@ async def pepstream(folder: Path) -> tuple[dict[int, str], float, float]:
 @click.command()
 @click.argument("run", type=_FILE)
 @click.argument("fasta", type=_FILE)
-def main(run: Path, fasta: Path) -> None:
-    """Search RUN against FASTA with Pepstream and with Comet, each on one thread, and compare them at 1% FDR."""
+@click.option(
+    "--high-resolution", is_flag=True, help="Tell Comet so of the fragments; Pepstream finds it out."
+)
+def main(run: Path, fasta: Path, high_resolution: bool) -> None:
+    """Search RUN, an mzML or .mgf file, against FASTA with Pepstream and Comet on one thread, at 1% FDR."""
     if not shutil.which("comet-ms"):
         raise click.ClickException("Comet is not installed; Debian has it as `comet-ms`")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        if run.suffix == ".mgf":
+            run = as_mzml(run, folder)
         (folder / "run.mzML").write_bytes(indexed_by_position(unpacked(run)))
         (folder / "proteins.fasta").write_bytes(unpacked(fasta))
         started = time.perf_counter()
@@ -109,7 +129,7 @@ def main(run: Path, fasta: Path) -> None:
             assert command.wait() == 0
         ingesting = time.perf_counter() - started
         ours, importing, searching = asyncio.run(pepstream(folder))
-        theirs, seconds = comet(folder)
+        theirs, seconds = comet(folder, high_resolution)
     both = ours.keys() & theirs.keys()
     same = sum(equate_il(ours[scan]) == equate_il(theirs[scan]) for scan in both)
     print(f"Comet: {len(theirs)} matches in {seconds:.1f} s")

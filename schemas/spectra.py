@@ -12,6 +12,7 @@ from schemas.requests import Modification, ProteomeFilter, Request, ReviewFilter
 FileKind = Literal["mzml", "msalign", "env", "toppic", "fasta"]
 Part = Literal["run", "ms1_envelopes", "ms2_envelopes", "sequences", "identifications"]
 Unit = Literal["ppm", "da"]
+Series = Literal["b", "y", "c", "z"]
 Activation = Literal["FILE", "CID", "HCD", "ETD", "MPD", "UVPD"]
 NTerminalForm = Literal["NONE", "NME", "NME_ACETYLATION", "M_ACETYLATION"]
 Cutoff = Literal["EVALUE", "FDR"]
@@ -230,9 +231,9 @@ class PlacedIdentification(Identification):
 
 
 class Fragment(Struct, gc=False):
-    """An ion with `number` residues at `mz`, and the peak that it matches."""
+    """An ion with `number` residues at `mz`, and the peak that it matches. Only ETD and ECD give c and z."""
 
-    series: Literal["b", "y"]
+    series: Series
     number: int
     charge: int
     mz: float

@@ -77,7 +77,7 @@ class Dataset:
             ((residues, *tolerance),) = self._rows(READS["fragmentation"], spectrum_id)
             masses = np.array(msgspec.json.decode(residues))
             fragments = matched_fragments(
-                masses, identification.charge, FragmentTolerance(*tolerance), mz, intensity
+                masses, identification.charge, scan.activation, FragmentTolerance(*tolerance), mz, intensity
             )
         peaks = Peaks(mz.tolist(), intensity.tolist())
         return Spectrum(scan, peaks, self._envelopes(spectrum_id), proteoforms, identification, fragments)

@@ -56,7 +56,7 @@ def peptide_mass(peptide):
 
 
 def fragment_mz(peptide, series, number, charge=1):
-    part = peptide[:number] if series == "b" else peptide[-number:]
+    part = peptide[:number] if series in ("b", "c") else peptide[-number:]
     return mass.fast_mass(part, ion_type=series, charge=charge, aa_mass=_RESIDUES)
 
 
@@ -66,9 +66,9 @@ def tryptic_peptides(proteins, shortest=8, longest=25):
     return sorted(each for each in found if shortest <= len(each) <= longest)
 
 
-def fragment_scan(number, peptide, rng, *, charge=2, error=0.002, noise=30, seen=0.9):
-    """A share `seen` of the singly charged b and y ions, each off by up to `error` m/z, among weaker noise."""
-    ions = [fragment_mz(peptide, series, length) for series in "by" for length in range(1, len(peptide))]
+def fragment_scan(number, peptide, rng, *, charge=2, error=0.002, noise=30, seen=0.9, series="by"):
+    """A share `seen` of the singly charged ions, each off by up to `error` m/z, among weaker noise."""
+    ions = [fragment_mz(peptide, each, length) for each in series for length in range(1, len(peptide))]
     peaks = [(mz + rng.uniform(-error, error), rng.uniform(300, 1000)) for mz in ions if rng.random() < seen]
     peaks += [(rng.uniform(100, peptide_mass(peptide)), rng.uniform(10, 400)) for _ in range(noise)]
     return Scan(

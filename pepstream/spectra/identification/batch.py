@@ -13,7 +13,7 @@ from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON
 from pepstream.spectra.dataset_format import peaks_of
 from pepstream.spectra.identification.candidates import MAX_PRECURSOR_MASS, SearchSpace
-from pepstream.spectra.identification.fragments import PROTON_MASS, FragmentTolerance
+from pepstream.spectra.identification.fragments import BY_ELECTRONS, PROTON_MASS, FragmentTolerance
 from pepstream.spectra.identification.peak_weights import centroids, weigh_peaks
 from pepstream.spectra.identification.scoring import Best, Candidates, Readings, score
 from pepstream.storage.database import Snapshot
@@ -34,6 +34,7 @@ class Ms2(NamedTuple):
     precursor_mz: float
     charge: int
     is_centroid: int
+    activation: str
     method: str
 
 
@@ -122,9 +123,9 @@ class Batch:
         order = order[(mass[order] > 0) & (mass[order] < MAX_PRECURSOR_MASS)]
         tolerance = np.array([each for _, each in self._trials], np.float64)[trial]
         prior = _PRIOR_OF_AN_ISOTOPE_ERROR * isotope_error
-        return Readings(
-            *(each[order] for each in (mass, charge, isotope_error, prior, trial, row, tolerance))
-        )
+        is_by_electrons = np.array([each.activation in BY_ELECTRONS for each in self._spectra], np.int64)[row]
+        columns = mass, charge, is_by_electrons, isotope_error, prior, trial, row, tolerance
+        return Readings(*(each[order] for each in columns))
 
     def _score(self, rows: PeptideRows) -> tuple[Best, Candidates, Array, Array]:
         candidates, mass, is_decoy = self._space.candidates(rows, *self._windows)

@@ -1,16 +1,21 @@
-"""The b and y ions of an identified peptide that its spectrum shows."""
+"""The ions of an identified peptide that its spectrum shows."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON, PROTON
-from schemas.spectra import Fragment
+from schemas.spectra import Fragment, Series
 
 PROTON_MASS = PROTON / DALTON
 WATER_MASS = 18.0105646837
+C_LESS_B = 17.0265491010
+Z_LESS_Y = -16.0187240689
+"""For the radical z ion."""
 MAX_FRAGMENT_CHARGE = 3
+BY_ELECTRONS = ("ETD", "ECD")
+"""The activations that give c and z ions. Collisions may supplement them, so b and y ions count too."""
 
 
 class FragmentTolerance(NamedTuple):
@@ -29,13 +34,20 @@ class FragmentTolerance(NamedTuple):
 
 
 def matched_fragments(
-    residues: Array, charge: int, tolerance: FragmentTolerance, mz: Array, intensity: Array
+    residues: Array,
+    charge: int,
+    activation: str | None,
+    tolerance: FragmentTolerance,
+    mz: Array,
+    intensity: Array,
 ) -> list[Fragment]:
     """Each ion with the tallest peak near it, by m/z. `mz` rises. A fragment has a charge less than its precursor."""
-    ladders: dict[Literal["b", "y"], Array] = {
+    ladders: dict[Series, Array] = {
         "b": np.cumsum(residues[:-1]),
         "y": np.cumsum(residues[:0:-1]) + WATER_MASS,
     }
+    if activation in BY_ELECTRONS:
+        ladders |= {"c": ladders["b"] + C_LESS_B, "z": ladders["y"] + Z_LESS_Y}
     found = []
     for series, masses in ladders.items():
         for ion_charge in range(1, min(max(charge - 1, 1), MAX_FRAGMENT_CHARGE) + 1):

@@ -14,6 +14,8 @@ _KEPT_PEAKS = 200
 _WINDOW = 100.0
 """A peak is ranked among those within this width of m/z, since an ion's height depends on where it lies."""
 _PRECURSOR_WIDTH = 1.0
+_WIDEST_STEP = 0.1
+"""Between the points of a profile, as an ion trap samples it."""
 
 
 class WeighedPeaks(NamedTuple):
@@ -57,10 +59,11 @@ def weigh_peaks(count: int, spectra: Iterable[tuple[Array, Array, float]]) -> We
 def centroids(mz: Array, intensity: Array) -> tuple[Array, Array]:
     """The tops of a profile spectrum, each at the weighted mean of itself and its two neighbours.
 
-    Its zeros are not stored, so a point across a gap is no neighbour.
+    Its zeros are not stored, so a point across a gap is no neighbour. A point without any stays as it is, as do
+    the peaks of a centroided spectrum that is labelled a profile.
     """
     gaps = np.concatenate([[np.inf], np.diff(mz), [np.inf]])
-    reach = 1.5 * np.minimum(gaps[:-1], gaps[1:])
+    reach = 1.5 * np.minimum(gaps[:-1], gaps[1:]).clip(max=_WIDEST_STEP)
     left = np.where(gaps[:-1] <= reach, np.roll(intensity, 1), 0)
     right = np.where(gaps[1:] <= reach, np.roll(intensity, -1), 0)
     means = (left * np.roll(mz, 1) + intensity * mz + right * np.roll(mz, -1)) / (left + intensity + right)

@@ -1,4 +1,4 @@
-"""The score of a peptide for a spectrum: how much likelier its b and y ions make the peaks than chance does.
+"""The score of a peptide for a spectrum: how much likelier its ions make the peaks than chance does.
 
 An ion is seen with a chance `d`. If it is missing, the ratio is `1 - d`; if a peak matches, `d` times that peak's
 weight is added. The ratios of all ions are multiplied.
@@ -9,20 +9,30 @@ from typing import NamedTuple
 import numpy as np
 
 from pepstream.proteomics.kernel import Array, tight_kernel
-from pepstream.spectra.identification.fragments import PROTON_MASS, WATER_MASS
+from pepstream.spectra.identification.fragments import C_LESS_B, PROTON_MASS, WATER_MASS, Z_LESS_Y
 from pepstream.spectra.identification.peak_weights import CELL_WIDTH, CELLS, WeighedPeaks
 from schemas.settings import MAX_PEPTIDE_LENGTH
 
 MAX_PLACEMENTS = 200
 """Of one peptide's variable modifications, those that are scored."""
+_SHIFTS = np.array([Z_LESS_Y, C_LESS_B, 0.0, 0.0])
+"""Of z, c, y and b, from the y or b ion of the same bond."""
 _SEEN = np.array(
     [
-        [[0.5, 0.7], [0.0, 0.0], [0.0, 0.0]],
-        [[0.35, 0.5], [0.2, 0.35], [0.0, 0.0]],
-        [[0.25, 0.35], [0.25, 0.35], [0.15, 0.2]],
+        [
+            [[0, 0, 0.7, 0.5], [0, 0, 0, 0], [0, 0, 0, 0]],
+            [[0, 0, 0.5, 0.35], [0, 0, 0.35, 0.2], [0, 0, 0, 0]],
+            [[0, 0, 0.35, 0.25], [0, 0, 0.35, 0.25], [0, 0, 0.2, 0.15]],
+        ],
+        [
+            [[0.5, 0.3, 0.3, 0.1], [0, 0, 0, 0], [0, 0, 0, 0]],
+            [[0.6, 0.55, 0.25, 0.1], [0.1, 0.1, 0.05, 0], [0, 0, 0, 0]],
+            [[0.5, 0.5, 0.15, 0.1], [0.3, 0.3, 0.1, 0.05], [0.05, 0.05, 0, 0]],
+        ],
     ]
 )
-"""The chance to see an ion: by the precursor's charge (up to 2, 3, more), the ion's charge, and b or y."""
+"""The chance to see an ion: by collisions or electrons, the precursor's charge (up to 2, 3, more), the ion's
+charge, and its series."""
 _CLUSTER_WIDTH = 0.2
 """Peptides' masses crowd into a band this wide in each dalton, so a narrow match is less rare than it looks."""
 
@@ -35,6 +45,7 @@ class Readings(NamedTuple):
 
     mass: Array
     charge: Array
+    is_by_electrons: Array
     isotope_error: Array
     prior: Array
     trial: Array
@@ -161,12 +172,14 @@ def _evidence(
     """The logarithm of the ratio. A peak counts for one ion only: `used` has `stamp` for those that are spent."""
     row, whole = readings.spectrum[reading], ladder[-1] + WATER_MASS
     da, share = readings.tolerance[reading, 0], readings.tolerance[reading, 1] * 1e-6
+    chances = _SEEN[readings.is_by_electrons[reading], min(max(readings.charge[reading], 2), 4) - 2]
     mz, total = peaks.mz[row], 0.0
     for charge in range(1, 4):
-        for series in range(1, -1, -1):
-            seen, ratio = _SEEN[min(max(readings.charge[reading], 2), 4) - 2, charge - 1, series], 1.0
+        for series in range(len(_SHIFTS)):
+            seen, ratio = chances[charge - 1, series], 1.0
             for at in range(len(ladder) - 1 if seen else 0):
-                ion = (whole - ladder[at] if series else ladder[at]) / charge + PROTON_MASS
+                mass = (ladder[at] if series % 2 else whole - ladder[at]) + _SHIFTS[series]
+                ion = mass / charge + PROTON_MASS
                 if not peaks.spans[row, 0] <= ion <= peaks.spans[row, 1]:
                     continue
                 width, gain, match = da + share * ion, 0.0, -1

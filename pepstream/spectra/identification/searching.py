@@ -74,18 +74,11 @@ async def identify(
 
 def _caveats(draft: Draft, searched: int) -> Iterator[str]:
     """Why a run may give fewer peptides than its owner expects."""
-    total, negative, by_electrons, wide = draft.connection.execute(
-        READS["unsuited"], [_WIDE_ISOLATION]
-    ).fetchone()
+    total, negative, wide = draft.connection.execute(READS["unsuited"], [_WIDE_ISOLATION]).fetchone()
     if negative:
         yield f"{negative:,} MS2 are of negative ions and are left out"
     if others := total - negative - searched:
         yield f"{others:,} MS2 have no precursor, or under {MIN_PEAKS} peaks, and are left out"
-    if by_electrons:
-        yield (
-            f"{by_electrons:,} MS2 are from ETD or ECD. Their c and z ions are not scored, "
-            "so few will be identified unless collisions gave b and y ions too"
-        )
     if wide:
         yield (
             f"{wide:,} MS2 were isolated {_WIDE_ISOLATION} m/z wide or more, as in DIA. "

@@ -69,12 +69,12 @@ SELECT residue_masses, fragment_tolerance_da, fragment_tolerance_ppm FROM identi
 SELECT peptide, count(*) FROM identification WHERE q_value <= ? AND NOT is_decoy GROUP BY peptide;
 
 -- name: searchable
-SELECT ID, PREC_MZ, PREC_CHARGE, IS_CENTROID, ACTIVATION || ' ' || INSTRUMENT FROM SPECTRA
+SELECT ID, PREC_MZ, PREC_CHARGE, IS_CENTROID, ACTIVATION, ACTIVATION || ' ' || INSTRUMENT FROM SPECTRA
 WHERE SCANLEVEL = 2 AND PREC_MZ > 0 AND PREC_CHARGE >= 0 AND POLARITY >= 0 AND PEAK_COUNT >= ? ORDER BY ID;
 
 -- name: unsuited
--- Of the MS2: all, those of negative ions, those broken by electrons, and those isolated at least this widely.
-SELECT count(*), sum(PREC_CHARGE < 0 OR POLARITY < 0), sum(ACTIVATION IN ('ETD', 'ECD')), sum(MZ_HIGH - MZ_LOW >= ?)
+-- Of the MS2: all, those of negative ions, and those isolated at least this widely.
+SELECT count(*), sum(PREC_CHARGE < 0 OR POLARITY < 0), sum(MZ_HIGH - MZ_LOW >= ?)
 FROM SPECTRA WHERE SCANLEVEL = 2;
 
 -- name: spectra_for_topfd

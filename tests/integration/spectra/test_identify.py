@@ -110,6 +110,36 @@ async def test_unknown_charges_isotope_errors_and_profiles_are_handled(database,
     assert [found[scan].error_ppm for scan in (1, 2, 3)] == pytest.approx([0, 0, 8], abs=0.05)
 
 
+async def test_isotope_peaks_disorder_and_a_wrong_label_do_not_hide_a_peptide(database, dataset):
+    scans, rng = peptide_run(PEPTIDES[:12]), random.Random(0)
+    for scan in scans:
+        scan.peaks += [(mz + 1.003355, height * mz / 1800) for mz, height in scan.peaks]
+        rng.shuffle(scan.peaks)
+        scan.is_centroid = scan.number % 2
+    scans.append(replace(scans[1], number=99, level=3, parent=2, peptide=None))
+    found = await identified(database, dataset, scans)
+    assert {scan: each.peptide for scan, each in found.items()} == truth(scans)
+
+
+async def test_etd_spectra_are_matched_by_c_and_z_ions_and_by_those_of_supplemental_collisions(
+    database, dataset
+):
+    rng, mixes = random.Random(0), [("c", "z-dot"), ("c", "z-dot", "b", "y")] * 4
+    scans = [
+        replace(fragment_scan(at, PEPTIDES[at], rng, charge=3, seen=1, series=series), activation=1000598)
+        for at, series in enumerate(mixes, 1)
+    ]
+    found = await identified(database, dataset, scans)
+    assert {scan: each.peptide for scan, each in found.items()} == truth(scans)
+    with open_dataset(dataset) as opened:
+        ions = {(each.series, each.number, each.charge): each.mz for each in opened.spectrum(1).fragments}
+    for series in mixes[0]:
+        for number in range(1, len(PEPTIDES[1])):
+            assert ions[series[0], number, 1] == pytest.approx(
+                fragment_mz(PEPTIDES[1], series, number), abs=1e-4
+            )
+
+
 async def test_an_oxidation_is_placed_and_its_fragments_are_annotated(database, dataset):
     forms, rng = ["AGmDCEMTFLSMK", "AGMDCEMTFLSmK", "AGMDCEmTFLSmK"], random.Random(0)
     scans = [fragment_scan(at, form, rng, seen=1, noise=0) for at, form in enumerate(forms, 1)]
@@ -188,10 +218,10 @@ async def test_a_taxon_narrows_the_search(database, dataset):
 
 async def test_the_log_says_which_spectra_the_search_does_not_suit(database, dataset):
     rng, lines = random.Random(0), []
-    changes = [{}, {"is_negative": True}, {"peaks": []}, {"activation": 1000598}, {"isolation": (10, 10)}]
+    changes = [{}, {"is_negative": True}, {"peaks": []}, {"isolation": (10, 10)}]
     scans = [replace(fragment_scan(at, PEPTIDES[at], rng), **how) for at, how in enumerate(changes, 1)]
-    assert sorted(await identified(database, dataset, scans, log=lines.append)) == [1, 4, 5]
-    for words in ("are of negative ions", "have no precursor", "are from ETD", "were isolated 8 m/z wide"):
+    assert sorted(await identified(database, dataset, scans, log=lines.append)) == [1, 4]
+    for words in ("are of negative ions", "have no precursor", "were isolated 8 m/z wide"):
         assert any(line.startswith(f"1 MS2 {words}") for line in lines)
     assert "about one may be false" in lines[-1]
 
