@@ -13,7 +13,7 @@ from tqdm import tqdm
 from pepstream import users
 from pepstream.queries.errors import QueryError
 from pepstream.spectra import Reporter, Upload
-from pepstream.spectra.projects import catalog, findings, receiving, tasks, tidying
+from pepstream.spectra.projects import catalog, findings, quotas, receiving, tasks, tidying
 from pepstream.spectra.projects.catalog import Found
 from pepstream.spectra.projects.runner import Runner
 from pepstream.spectra.projects.store import Store
@@ -59,11 +59,23 @@ class Desk:
     @asynccontextmanager
     async def copies(self, paths: Sequence[str], *, is_fasta: bool = False) -> AsyncIterator[list[Upload]]:
         """A task outlasts the command, and its worker may not see the user's own files."""
-        with self.store.scratch() as scratch:
-            uploads = [await copy_in(scratch, path) for path in paths]
+        with self.store.scratch(self.user.id) as scratch:
+            uploads = [await self.copy_in(scratch, path) for path in paths]
             for upload in uploads:
                 receiving.check_kind(upload, is_fasta=is_fasta)
             yield uploads
+
+    async def copy_in(self, scratch: Path, path: str) -> Upload:
+        async def pieces() -> AsyncIterator[bytes]:
+            with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
+                while piece := await asyncio.to_thread(file.read, receiving.PIECE_BYTES):
+                    yield piece
+
+        quota, name = (
+            await quotas.of(self.connection, self.user.id),
+            "standard input" if path == "-" else path,
+        )
+        return await receiving.receive(self.store, quota, scratch, name, pieces())
 
     async def print_identifications(self, dataset: Path, fdr: float) -> None:
         async with self.database.snapshot() as snapshot:
@@ -113,15 +125,6 @@ class Desk:
             raise PepstreamError(task.error)
         if task.status == "cancelled":
             raise PepstreamError(f"task {task.number} was cancelled{f': {task.error}' if task.error else ''}")
-
-
-async def copy_in(scratch: Path, path: str) -> Upload:
-    async def pieces() -> AsyncIterator[bytes]:
-        with nullcontext(sys.stdin.buffer) if path == "-" else Path(path).open("rb") as file:
-            while piece := await asyncio.to_thread(file.read, receiving.PIECE_BYTES):
-                yield piece
-
-    return await receiving.receive(scratch, "standard input" if path == "-" else path, pieces())
 
 
 def run_at_desk(site: Site, user: str, work: Callable[[Desk], Awaitable[None]]) -> NoReturn:

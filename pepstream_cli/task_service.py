@@ -5,13 +5,13 @@ import os
 import re
 from dataclasses import dataclass, field
 from functools import wraps
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import click
 
 from pepstream_cli.options import Command, Site, combine, option
 from schemas.errors import PepstreamError
-from schemas.projects import MAX_THREADS
+from schemas.projects import MAX_THREADS, ProjectStatus
 
 if TYPE_CHECKING:
     from pepstream.storage.database import Database
@@ -66,7 +66,7 @@ _options = combine(
         show_default="all cores but two, and at least 1",
         help="For the tasks of projects, in all. With 0 it runs none.",
     ),
-    option("--smtp-host", help="Mail the owner of a project through this server when its tasks end."),
+    option("--smtp-host", help="Mail the owner of a project through this server when its status changes."),
     option(
         "--smtp-port", type=click.IntRange(1, 65535), help="By default 587, 465 with tls, and 25 with none."
     ),
@@ -79,6 +79,13 @@ _options = combine(
     option("--smtp-username", help="If the server wants a login."),
     option("--smtp-password", help="Its variable keeps it out of the list of processes."),
     option("--mail-from", metavar="ADDRESS", help="The sender. --smtp-host needs it."),
+    option(
+        "--mail-on",
+        type=click.Choice(get_args(ProjectStatus), case_sensitive=False),
+        multiple=True,
+        default=get_args(ProjectStatus),
+        help="Mail only when a project comes to this status. Repeatable.",
+    ),
     option("--public-url", metavar="URL", help="Where users reach the web page, for the link in a mail."),
 )
 
@@ -91,7 +98,11 @@ def with_tasks(function: Command) -> Command:
         mail = {
             name: given.pop(f"smtp_{name}") for name in ("host", "port", "security", "username", "password")
         }
-        mail |= {"sender": given.pop("mail_from"), "public_url": given.pop("public_url")}
+        mail |= {
+            "sender": given.pop("mail_from"),
+            "statuses": given.pop("mail_on"),
+            "public_url": given.pop("public_url"),
+        }
         if mail["host"] and not _SENDER.fullmatch(mail["sender"] or ""):
             raise click.UsageError("--smtp-host needs --mail-from, like pepstream@example.org")
         tasks = TaskService(given.pop("task_threads"), mail if mail["host"] else None)

@@ -178,6 +178,13 @@ class Capacity(Struct):
     max_upload_bytes: int
 
 
+class DiskUse(Struct):
+    """`quota_bytes` is null if there is no limit."""
+
+    used_bytes: int
+    quota_bytes: int | None
+
+
 class IdentificationPage(Reply):
     """The best first."""
 

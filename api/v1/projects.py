@@ -1,11 +1,14 @@
 """Spectra projects."""
 
+import asyncio
+
 from api import lanes
 from api.v1 import uploads
 from api.v1.project_access import owned, project_routes, readable, store_of, writing
 from api.v1.user_operations import Visit
-from pepstream.spectra.projects import catalog, tasks, tidying
+from pepstream.spectra.projects import catalog, quotas, tasks, tidying
 from schemas.projects import (
+    DiskUse,
     NamedFile,
     NewProject,
     OneProject,
@@ -23,6 +26,14 @@ async def list_projects(visit: Visit, asked: ProjectSearch) -> ProjectPage:
     """Your projects and the public ones."""
     async with lanes.snapshot_in(visit.request, "batch") as snapshot:
         return await catalog.page(snapshot.connection, visit.user_or_guest, asked)
+
+
+@routes.add("GET", "/v1/project_quota")
+async def get_project_quota(visit: Visit) -> DiskUse:
+    """How much disk your projects take, and how much they may."""
+    async with visit.database.connection() as connection:
+        quota = await quotas.of(connection, visit.user.id)
+    return DiskUse(await asyncio.to_thread(quota.used, store_of(visit)), quota.limit)
 
 
 @routes.add("POST", "/v1/projects", status=201)
@@ -58,7 +69,7 @@ async def set_project_fasta(visit: Visit, asked: NamedFile) -> Project:
     """Give it the proteins that TopPIC is to search. They replace those before."""
     found, store = await owned(visit, asked.code), store_of(visit)
     async with (
-        uploads.received(visit.request, store, asked.name, is_fasta=True) as upload,
+        uploads.received(visit, asked.name, is_fasta=True) as upload,
         writing(visit) as connection,
     ):
         await tasks.set_fasta(connection, store, found, upload)

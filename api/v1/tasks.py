@@ -38,7 +38,7 @@ async def start_import(visit: Visit, asked: NamedFile) -> Task:
     """Upload an mzML, msalign or env file or a TopPIC table. A run replaces all that the dataset holds."""
     found, store = await owned(visit, asked.code), store_of(visit)
     async with (
-        uploads.received(visit.request, store, asked.name, is_fasta=False) as upload,
+        uploads.received(visit, asked.name, is_fasta=False) as upload,
         writing(visit) as connection,
     ):
         return await tasks.add_import(connection, store, found, [upload])

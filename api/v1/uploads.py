@@ -11,21 +11,28 @@ from aiohttp.http import HttpProcessingError
 from api.conventions import RefusedError
 from api.keys import MAX_UPLOAD_BYTES
 from api.lanes import within
+from api.v1.project_access import store_of
+from api.v1.user_operations import Visit
 from pepstream.spectra import Upload
-from pepstream.spectra.projects import receiving
+from pepstream.spectra.projects import quotas, receiving
 from pepstream.spectra.projects.store import Store
 from schemas import limits
 from schemas.errors import InputError
 
 
 @asynccontextmanager
-async def received(request: web.Request, store: Store, name: str, *, is_fasta: bool) -> AsyncIterator[Upload]:
+async def received(visit: Visit, name: str, *, is_fasta: bool) -> AsyncIterator[Upload]:
     """Unless the block moves it, nothing is left of the file. It may take hours: hold no connection meanwhile."""
+    request, store = visit.request, store_of(visit)
     if request.content_type.startswith("multipart/"):
         raise RefusedError(400, "send the file itself as the body, not in a form: `curl -X POST -T FILE`")
     _check_size(request, request.content_length or 0)
-    async with _scratch(store) as scratch:
-        upload = await receiving.receive(scratch, name, _pieces(request))
+    async with visit.database.connection() as connection:
+        quota = await quotas.of(connection, visit.user.id)
+    await asyncio.to_thread(store.remove_abandoned_scratch)
+    await asyncio.to_thread(quota.check, store, request.content_length or 0)
+    async with _scratch(store, visit.user.id) as scratch:
+        upload = await receiving.receive(store, quota, scratch, name, _pieces(request))
         try:
             await asyncio.to_thread(receiving.check_kind, upload, is_fasta=is_fasta)
         except InputError as error:
@@ -34,11 +41,11 @@ async def received(request: web.Request, store: Store, name: str, *, is_fasta: b
 
 
 @asynccontextmanager
-async def _scratch(store: Store) -> AsyncIterator[Path]:
+async def _scratch(store: Store, user_id: int) -> AsyncIterator[Path]:
     """In threads, since removing gigabytes would hold up every other request."""
     held = ExitStack()
     try:
-        yield await asyncio.to_thread(held.enter_context, store.scratch())
+        yield await asyncio.to_thread(held.enter_context, store.scratch(user_id))
     finally:
         await asyncio.shield(asyncio.to_thread(held.close))
 

@@ -46,7 +46,7 @@ def drafting(dataset: Path, *, afresh: bool = False) -> Iterator[Draft]:
     try:
         dataset.parent.mkdir(parents=True, exist_ok=True)
         with _own_folder(dataset, wait=True) as folder:
-            path, is_new = folder / "draft.sqlite", afresh or not dataset.exists()
+            path, is_new = draft_of(dataset), afresh or not dataset.exists()
             if not is_new:
                 shutil.copyfile(dataset, path)
             with closing(connect(path, "nolock=1")) as connection:
@@ -70,6 +70,10 @@ def drafting(dataset: Path, *, afresh: bool = False) -> Iterator[Draft]:
         raise PepstreamError(f"the dataset cannot be written ({cause}); check its disk") from error
 
 
+def draft_of(dataset: Path) -> Path:
+    return dataset.with_name(f"{dataset.name}.draft") / "draft.sqlite"
+
+
 def clean_up(dataset: Path) -> None:
     """Removes what a killed writer has left. One that is at work is left alone."""
     with suppress(BlockingIOError, FileNotFoundError), _own_folder(dataset, wait=False):
@@ -79,7 +83,7 @@ def clean_up(dataset: Path) -> None:
 @contextmanager
 def _own_folder(dataset: Path, *, wait: bool) -> Iterator[Path]:
     """Empty, and this writer's alone. The lock ends with the process, however that ends."""
-    folder, lock = (dataset.with_name(f"{dataset.name}.{ending}") for ending in ("draft", "lock"))
+    folder, lock = draft_of(dataset).parent, dataset.with_name(f"{dataset.name}.lock")
     while True:
         with lock.open("ab") as held:
             fcntl.flock(held, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))

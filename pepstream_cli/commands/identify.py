@@ -41,8 +41,8 @@ def command(
 
     async def work(desk: "Desk") -> None:
         await tasks.check(desk.connection, desk.store, parameters)
-        with desk.store.scratch() as scratch:
-            upload = await _as_upload(run, scratch, is_kept=project is not None)
+        with desk.store.scratch(desk.user.id) as scratch:
+            upload = await _as_upload(desk, run, scratch, is_kept=project is not None)
             if project is None:
                 dataset = await _in_passing(desk, upload, scratch, parameters, threads)
             else:
@@ -52,13 +52,12 @@ def command(
     run_at_desk(site, user, work)
 
 
-async def _as_upload(run: str, scratch: Path, *, is_kept: bool) -> "Upload":
+async def _as_upload(desk: "Desk", run: str, scratch: Path, *, is_kept: bool) -> "Upload":
     from pepstream import spectra
-    from pepstream_cli.project_work import copy_in
     from schemas.errors import InputError
 
     is_read_in_place = not is_kept and run != "-" and Path(run).is_file()  # a pipe can be read only once
-    upload = spectra.Upload(Path(run), run) if is_read_in_place else await copy_in(scratch, run)
+    upload = spectra.Upload(Path(run), run) if is_read_in_place else await desk.copy_in(scratch, run)
     if spectra.kind_of(upload) != "mzml":
         raise InputError(upload.name, "it is not an mzML file; give the run itself")
     return upload

@@ -6,7 +6,7 @@ import msgspec
 
 from pepstream_cli import project_display
 from pepstream_cli.app_options import checked, fdr_option
-from pepstream_cli.commands import project_tasks
+from pepstream_cli.commands import project_quota, project_tasks
 from pepstream_cli.commands.project_tasks import on_project, wait_option
 from pepstream_cli.options import Site, option, user_option, with_site
 from pepstream_cli.querying import TABLE_FILE
@@ -28,7 +28,7 @@ def checked_name(_context: click.Context, _parameter: click.Parameter, name: str
         raise click.BadParameter("use one line of up to 200 characters") from None
 
 
-@click.group("project", commands=project_tasks.COMMANDS)
+@click.group("project", commands=[*project_tasks.COMMANDS, project_quota.command])
 def command() -> None:
     """Keep mass spectrometry runs, and work on them.
 

@@ -13,6 +13,8 @@ CREATE TABLE pepstream.project (
     directory text NOT NULL,
     -- 0 processing, 1 success, 2 removed, 3 failed, 4 waiting
     status smallint NOT NULL DEFAULT 4 CHECK (status BETWEEN 0 AND 4),
+    -- The last status that was news for the owner.
+    told_status smallint NOT NULL DEFAULT 4,
     created_at timestamptz NOT NULL DEFAULT now(),
     -- What the dataset held when the last task ended.
     file_name text,
@@ -29,6 +31,12 @@ CREATE TABLE pepstream.project (
 );
 CREATE INDEX ON pepstream.project (account_id, name);
 CREATE INDEX ON pepstream.project (store) WHERE is_untidy;
+
+-- The row without an account is for all who have none. Null bytes are no limit.
+CREATE TABLE pepstream.project_quota (
+    account_id integer UNIQUE NULLS NOT DISTINCT REFERENCES pepstream.account ON DELETE CASCADE,
+    bytes bigint CHECK (bytes >= 0)
+);
 
 -- `inputs` are names on disk, and `files` the user's names for them. `parameters` is json because jsonb cannot
 -- hold every string.
@@ -72,16 +80,19 @@ CREATE TABLE pepstream.task_runner (
     project_id integer,
     threads integer NOT NULL,
     apps text[] NOT NULL,
+    sends_mail boolean NOT NULL,
     seen_at timestamptz NOT NULL
 ) WITH (fillfactor = 20);
 
 CREATE TABLE pepstream.outgoing_mail (
     id uuid PRIMARY KEY DEFAULT gen_random_uuid(),
+    project_code text NOT NULL,
+    status smallint NOT NULL,
     recipient text NOT NULL,
     subject text NOT NULL,
     body text NOT NULL,
     attempts integer NOT NULL DEFAULT 0,
     created_at timestamptz NOT NULL DEFAULT now(),
-    due_at timestamptz NOT NULL DEFAULT now()
+    due_at timestamptz NOT NULL DEFAULT clock_timestamp()
 );
 CREATE INDEX ON pepstream.outgoing_mail (due_at);

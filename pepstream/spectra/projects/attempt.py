@@ -43,14 +43,15 @@ class Attempt:
             for stored, name in zip(claim.inputs, claim.files, strict=True)
         ]
         job = Job(claim.app, claim.parameters, str(self._folder / DATASET), uploads, threads, database_url)
-        self.ended = asyncio.create_task(self._see_through(job))
+        self.ended = asyncio.create_task(self._see_through(job, claim, store))
         self.ended.add_done_callback(lambda _: on_end())
 
     def stop(self) -> None:
         self._is_stopped = True
         self._kill()
 
-    async def _see_through(self, job: Job) -> Outcome:
+    async def _see_through(self, job: Job, claim: Claim, store: Store) -> Outcome:
+        job.room = await asyncio.to_thread(claim.quota.room_for_dataset, store, claim.directory)
         try:
             outcome = await self._run(job)
         except (OSError, ValueError, msgspec.MsgspecError) as error:

@@ -3,6 +3,7 @@
 import asyncio
 import datetime
 import logging
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -13,7 +14,7 @@ from pepstream.spectra.projects.catalog import STATUSES
 from pepstream.spectra.projects.statements import SQL
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
-from schemas.projects import APP_TITLES, App
+from schemas.projects import ProjectStatus
 
 Security = Literal["starttls", "tls", "none"]
 
@@ -34,30 +35,25 @@ class MailOptions:
     password: str | None = field(default=None, repr=False)
     public_url: str | None = None
     """Where users reach the web page, for a link to the project."""
+    statuses: Collection[ProjectStatus] = STATUSES
+    """News of the others is dropped."""
 
 
-async def tell_owner(
-    connection: Connection, options: MailOptions, project_id: int, number: int, app: App, error: str | None
-) -> None:
-    """Of each failure, and of success once the last task is done."""
-    row = await connection.fetchrow(SQL["addressee"], project_id)
-    if not row or (error is None and STATUSES[row["status"]] != "success"):
+async def tell_owner(connection: Connection, project_id: int, event: str, *, is_failure: bool) -> None:
+    """If the project's status is news. `event` is a sentence on what has changed it."""
+    row = await connection.fetchrow(SQL["take_news"], project_id, is_failure)
+    if not row or not row["email"]:
         return
-    name, task = printable(row["name"]), f"Task {number} ({APP_TITLES[app]})"
-    lines = [
-        f"{task} failed: {error}" if error else f"{task} succeeded.",
-        "",
-        f"Project: {name}",
-        f"Code: {row['code']}",
-        f"Status: {STATUSES[row['status']]}",
-        f"Spectra: {row['spectra']:,}",
-        f"Identified at 1% FDR: {row['identifications']:,}",
-    ]
-    if options.public_url:
-        lines += ["", f"{options.public_url.rstrip('/')}/#/projects/{row['code']}"]
+    name, status = printable(row["name"]), STATUSES[row["told_status"]]
+    facts = [f"Project: {name}", f"Code: {row['code']}", f"Status: {status}"]
+    if status == "removed":
+        event = "The project was deleted, with all its files."
+    elif status != "processing":
+        facts += [f"Spectra: {row['spectra']:,}", f"Identified at 1% FDR: {row['identifications']:,}"]
     # In a header, `=?` would begin an encoded word, which may hold any character.
-    subject = f"Pepstream: {name.replace('=?', '= ?')}: {'failed' if error else 'success'}"
-    await connection.execute(SQL["add_mail"], row["email"], subject, "\n".join(lines))
+    subject = f"Pepstream: {name.replace('=?', '= ?')}: {status}"
+    body = "\n".join([event, "", *facts])
+    await connection.execute(SQL["add_mail"], row["code"], row["told_status"], row["email"], subject, body)
 
 
 async def send_due(database: Database, options: MailOptions) -> None:
@@ -70,8 +66,9 @@ async def send_due(database: Database, options: MailOptions) -> None:
                 return
         is_over = True
         try:
-            async with asyncio.timeout(_TIME_TO_SEND.total_seconds()):
-                await _send(row, options)
+            if STATUSES[row["status"]] in options.statuses:
+                async with asyncio.timeout(_TIME_TO_SEND.total_seconds()):
+                    await _send(row, options)
         except Exception as error:  # whatever a mail server does, the worker goes on
             is_refused = (
                 isinstance(error, aiosmtplib.SMTPRecipientsRefused) and error.recipients[0].code >= 500
@@ -95,7 +92,10 @@ async def _send(row: asyncpg.Record, options: MailOptions) -> None:
     message["Date"] = row["created_at"]
     message["Message-ID"] = f"<{row['id']}@{sender.rpartition('@')[2]}>"
     message["Auto-Submitted"] = "auto-generated"
-    message.set_content(row["body"])
+    body = row["body"]
+    if options.public_url and STATUSES[row["status"]] != "removed":
+        body += f"\n\n{options.public_url.rstrip('/')}/#/projects/{row['project_code']}"
+    message.set_content(body)
     await aiosmtplib.send(
         message,
         sender=sender,

@@ -11,10 +11,12 @@ from pepstream import spectra
 from pepstream.files.streams import printable
 from pepstream.spectra import Upload
 from pepstream.spectra.drafts import flush
-from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES, random_name, writing
+from pepstream.spectra.projects.quotas import Quota
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES, Store, random_name, writing
 from schemas.errors import InputError, PepstreamError
 
 PIECE_BYTES = 2**20
+_BYTES_BETWEEN_CHECKS = 2**26
 
 
 def shown_name(name: str) -> str:
@@ -22,8 +24,11 @@ def shown_name(name: str) -> str:
     return printable(re.split(r"[/\\]", name)[-1].strip()[-255:]) or "upload"
 
 
-async def receive(scratch: Path, name: str, pieces: AsyncIterable[bytes]) -> Upload:
-    upload, pending = Upload(scratch / random_name(), shown_name(name)), bytearray()
+async def receive(
+    store: Store, quota: Quota, scratch: Path, name: str, pieces: AsyncIterable[bytes]
+) -> Upload:
+    """Into one of the user's scratch folders, where it counts towards their quota as it grows."""
+    upload, pending, unchecked = Upload(scratch / random_name(), shown_name(name)), bytearray(), 0
     with writing():
         file = upload.path.open("xb")
     try:
@@ -31,11 +36,15 @@ async def receive(scratch: Path, name: str, pieces: AsyncIterable[bytes]) -> Upl
             pending += piece
             if len(pending) >= PIECE_BYTES:
                 await asyncio.to_thread(_append, file, pending, scratch)
-                pending = bytearray()
+                pending, unchecked = bytearray(), unchecked + len(pending)
+            if unchecked >= _BYTES_BETWEEN_CHECKS:
+                await asyncio.to_thread(quota.check, store)
+                unchecked = 0
         await asyncio.to_thread(_append, file, pending, scratch)
     finally:
         with writing():
             file.close()
+    await asyncio.to_thread(quota.check, store)
     with writing():
         await asyncio.to_thread(flush, upload.path)
     return upload

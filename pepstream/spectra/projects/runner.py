@@ -76,11 +76,12 @@ class Runner:
             self._has_had_a_session, has_worked = True, False
             try:
                 while True:
-                    await self._step(session)
+                    # A step that is cut off could leave the session in a transaction, and a task unaccounted for.
+                    await asyncio.shield(step := asyncio.create_task(self._step(session)))
                     has_worked = True
                     await _wait(self._news, _SECONDS_BETWEEN_REPORTS if self._attempts else None)
             except asyncio.CancelledError:
-                await self._leave(session)
+                await self._leave(session, step)
                 raise
             except Exception as error:
                 if not has_worked:
@@ -91,13 +92,14 @@ class Runner:
 
     async def _step(self, session: Connection) -> None:
         apps: list[App] = [app for app in APP_TITLES if app not in _PROGRAMS or shutil.which(app)]
-        await session.execute(SQL["beat"], self._name, self._store.id, self._project_id, self._threads, apps)
+        facts = self._store.id, self._project_id, self._threads, apps, bool(self._mailing)
+        await session.execute(SQL["beat"], self._name, *facts)
         await self._report(session)
         running = [attempt.task.id for attempt in self._attempts]
         if time.monotonic() > self._trusts_from:
             with suppress(asyncpg.LockNotAvailableError):
                 await transitions.recover(
-                    session, self._mailing, project_id=self._project_id, runner=self._name, running=running
+                    session, project_id=self._project_id, runner=self._name, running=running
                 )
         recent = (
             await session.fetch(SQL["recent_apps"], self._store.id) if len(apps) < len(APP_TITLES) else []
@@ -114,7 +116,7 @@ class Runner:
             del attempt.lines[: len(lines)]
             if has_ended:
                 try:
-                    await transitions.end(session, attempt.task, attempt.ended.result(), self._mailing)
+                    await transitions.end(session, attempt.task, attempt.ended.result())
                 except asyncpg.LockNotAvailableError:
                     continue
                 self._attempts.remove(attempt)
@@ -140,14 +142,16 @@ class Runner:
             return True
         if claim:
             self._attempts.append(Attempt(claim, threads, self._store, self._database.url, self._news.set))
+            self._mail_due.set()
         return True
 
-    async def _leave(self, session: Connection) -> None:
+    async def _leave(self, session: Connection, last_step: asyncio.Task[None]) -> None:
         """What cannot be recorded now, the next runner finds out."""
-        for attempt in self._attempts:
-            attempt.stop()
         try:
             async with asyncio.timeout(_SECONDS_TO_LEAVE):
+                await last_step
+                for attempt in self._attempts:
+                    attempt.stop()
                 await asyncio.gather(*(attempt.ended for attempt in self._attempts))
                 await self._report(session)
                 await session.execute(SQL["leave"], self._name)

@@ -4,6 +4,6 @@ from pepstream.storage.named_sql import load_sql
 
 SQL = {
     name: f"{query}\n"
-    for file in ("mail", "projects", "runners", "tasks")
+    for file in ("mail", "projects", "quotas", "runners", "tasks")
     for name, query in load_sql(file, "pepstream.spectra.projects").items()
 }

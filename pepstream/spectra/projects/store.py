@@ -1,7 +1,7 @@
 """The folder that holds the projects' files. Every name in it is fixed or random; none comes from a user.
 
 id                          tells this folder from those of other machines
-incoming/NAME/              files on their way, locked by the process that writes them
+incoming/USER-NAME/         files on their way, locked by the process that writes them
 DIRECTORY/dataset.sqlite
 DIRECTORY/inputs/NAME       files that tasks are still to read
 """
@@ -21,9 +21,13 @@ from schemas.errors import PepstreamError
 
 DATASET = "dataset.sqlite"
 INPUTS = "inputs"
+INCOMING = "incoming"
 SPARE_BYTES = 2**28
 """The embedded database may be on the same disk, and stops when that is full."""
 DISK_NEARLY_FULL = "the disk of the projects is nearly full; delete some, or make room"
+OVER_QUOTA = (
+    "your projects would be over your quota; delete one, or have it raised with `pepstream project quota`"
+)
 _SECONDS_TO_TAKE_THE_LOCK = 60
 
 
@@ -64,11 +68,11 @@ class Store:
         return known
 
     @contextmanager
-    def scratch(self) -> Iterator[Path]:
+    def scratch(self, user_id: int) -> Iterator[Path]:
         """An empty folder on the projects' disk, which goes when the block ends, or later if it is killed."""
         _ = self.id
         self.remove_abandoned_scratch()
-        folder = self.root / "incoming" / random_name()
+        folder = self.root / INCOMING / f"{user_id}-{random_name()}"
         with writing():
             folder.mkdir(parents=True)
             lock = (folder / "lock").open("w")
@@ -80,16 +84,20 @@ class Store:
                 shutil.rmtree(folder, ignore_errors=True)
 
     def remove_abandoned_scratch(self) -> None:
-        try:
-            folders = list(self.root.glob("incoming/*"))
-        except OSError:
-            return
-        for folder in folders:
+        for folder in files_in(self.root / INCOMING):
             with suppress(OSError):
                 if time.time() - folder.stat().st_mtime > _SECONDS_TO_TAKE_THE_LOCK:
                     with (folder / "lock").open("a") as lock:
                         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                         shutil.rmtree(folder)
+
+
+def files_in(folder: Path) -> list[Path]:
+    """None of a folder that is not there, or has just gone."""
+    try:
+        return list(folder.iterdir())
+    except OSError:
+        return []
 
 
 def keep_input(folder: Path, file: Path) -> None:

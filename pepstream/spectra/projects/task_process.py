@@ -23,7 +23,8 @@ import msgspec
 from pepstream import spectra
 from pepstream.files.streams import printable
 from pepstream.spectra import Reporter, Upload
-from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES
+from pepstream.spectra.drafts import draft_of
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, OVER_QUOTA, SPARE_BYTES
 from schemas.errors import PepstreamError
 from schemas.projects import App
 from schemas.spectra import IdentifyParameters, TopfdParameters, ToppicParameters
@@ -38,7 +39,7 @@ _LONGEST_LINE = 2_000
 
 
 class Job(msgspec.Struct):
-    """`uploads` pairs each path with the user's name for the file."""
+    """`uploads` pairs each path with the user's name for the file. `room` is the bytes that the dataset may take."""
 
     app: App
     parameters: str
@@ -46,6 +47,7 @@ class Job(msgspec.Struct):
     uploads: list[tuple[str, str]]
     threads: int
     database: str
+    room: int | None = None
 
 
 def main() -> None:
@@ -59,9 +61,7 @@ def main() -> None:
             messages.write(msgspec.json.encode((kind, printable(text[:_LONGEST_LINE]))) + b"\n")
             messages.flush()
 
-    threading.Thread(
-        target=_stop_before_the_disk_is_full, args=(Path(job.dataset).parent, send), daemon=True
-    ).start()
+    threading.Thread(target=_keep_within_the_disk, args=(job, send), daemon=True).start()
     try:
         _do(job, Reporter(lambda line: send("log", line), lambda share: send("progress", str(share))))
         send("succeeded")
@@ -117,13 +117,17 @@ def _die_with_the_worker() -> None:
     _kill_group()
 
 
-def _stop_before_the_disk_is_full(folder: Path, send: Callable[[Kind, str], None]) -> None:
-    while True:
-        with suppress(OSError):
-            if shutil.disk_usage(folder).free < SPARE_BYTES:
-                send("failed", DISK_NEARLY_FULL)
-                _kill_group()
+def _keep_within_the_disk(job: Job, send: Callable[[Kind, str], None]) -> None:
+    dataset, cause = Path(job.dataset), ""
+    while not cause:
         time.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_DISK)
+        with suppress(OSError):
+            if shutil.disk_usage(dataset.parent).free < SPARE_BYTES:
+                cause = DISK_NEARLY_FULL
+            elif job.room is not None and draft_of(dataset).stat().st_size > job.room:
+                cause = f"the dataset is too large: {OVER_QUOTA}"
+    send("failed", cause)
+    _kill_group()
 
 
 def _kill_group() -> None:

@@ -10,7 +10,7 @@ from pepstream import spectra
 from pepstream.queries.errors import ConflictError, NotFoundError
 from pepstream.queries.paging import KeyNumber, key_in, page_of
 from pepstream.spectra import Upload
-from pepstream.spectra.projects import catalog, tidying, transitions
+from pepstream.spectra.projects import catalog, quotas, tidying, transitions
 from pepstream.spectra.projects.catalog import AFTER_ALL, Found
 from pepstream.spectra.projects.statements import SQL
 from pepstream.spectra.projects.store import DATASET, Store, keep_input
@@ -68,6 +68,7 @@ async def add(
     await check(connection, store, parameters)
     async with connection.transaction():
         row = await catalog.lock(connection, found)
+        await asyncio.to_thread((await quotas.of(connection, row["account_id"])).check, store)
         is_busy = bool(await connection.fetch(SQL["unfinished"], found.id))
         if not is_busy and not (found.folder_in(store) / DATASET).exists():
             raise ConflictError("code", "the project has no spectra yet; import a run first")
@@ -138,7 +139,7 @@ async def _add(
     number = await connection.fetchval(
         SQL["add_task"], found.id, app, encoded, inputs, files, threads, imports_run
     )
-    await transitions.settle(connection, found.id, is_untidy=False)
+    await transitions.settle(connection, found.id, f"Task {number} was added.", is_untidy=False)
     return await one(connection, found, number)
 
 

@@ -8,11 +8,13 @@ nothing here. A task that is run twice does no harm: it makes the dataset anew, 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
-from pepstream.spectra.projects import mail
-from pepstream.spectra.projects.mail import MailOptions
+import asyncpg
+
+from pepstream.spectra.projects import mail, quotas
+from pepstream.spectra.projects.quotas import Quota
 from pepstream.spectra.projects.statements import SQL
 from pepstream.storage.connection import Connection
-from schemas.projects import MAX_ATTEMPTS, App, TaskStatus
+from schemas.projects import APP_TITLES, MAX_ATTEMPTS, App, TaskStatus
 
 CHANNEL = "pepstream_tasks"
 
@@ -28,6 +30,8 @@ class Held(NamedTuple):
 class Claim(NamedTuple):
     task: Held
     directory: str
+    quota: Quota
+    number: int
     app: App
     parameters: str
     inputs: list[str]
@@ -60,8 +64,9 @@ async def start(connection: Connection, task: Held, threads: int) -> Claim | Non
         if not project or not (row := await connection.fetchrow(SQL["start_task"], task.id, task.runner)):
             return None
         await _log(connection, task.id, [f"Started with {threads} thread{'s' * (threads > 1)}"])
-        await settle(connection, task.project_id, is_untidy=False)
-    return Claim(task, project["directory"], *row)
+        await settle(connection, task.project_id, f"{_title(row)} has started.", is_untidy=False)
+        quota = await quotas.of(connection, project["account_id"])
+    return Claim(task, project["directory"], quota, *row)
 
 
 async def report(connection: Connection, task: Held, progress: float, lines: Sequence[str]) -> bool:
@@ -73,7 +78,7 @@ async def report(connection: Connection, task: Held, progress: float, lines: Seq
     return is_cancelling is False
 
 
-async def end(connection: Connection, task: Held, outcome: Outcome, mailing: MailOptions | None) -> None:
+async def end(connection: Connection, task: Held, outcome: Outcome) -> None:
     async with connection.transaction():
         await connection.execute(SQL["lock_project"], task.project_id)
         if not (row := await connection.fetchrow(SQL["held_task"], task.id, task.runner)):
@@ -83,14 +88,15 @@ async def end(connection: Connection, task: Held, outcome: Outcome, mailing: Mai
         kind, cause = outcome.kind, outcome.cause
         if kind == "interrupted" and row["attempts"] >= MAX_ATTEMPTS:
             kind, cause = "failed", f"it was interrupted {MAX_ATTEMPTS} times; the last time, {cause}"
-        is_news = kind == "succeeded" or (kind == "failed" and not row["is_cancelling"])
         if kind == "succeeded":
             await _close(connection, task.id, kind, "Done")
+            event = "succeeded."
         elif row["is_cancelling"]:
             await _close(connection, task.id, "cancelled", "Cancelled")
+            event = "was cancelled."
         elif kind == "failed":
             await _close(connection, task.id, kind, f"Failed: {cause}", cause)
-            reason = f"task {row['number']} failed before it"
+            event, reason = f"failed: {cause}", f"task {row['number']} failed before it"
             for (dependent,) in await connection.fetch(
                 SQL["dependents"], task.project_id, row["imports_run"]
             ):
@@ -98,10 +104,9 @@ async def end(connection: Connection, task: Held, outcome: Outcome, mailing: Mai
         else:
             await connection.execute(SQL["put_back"], task.id, kind == "stopped")
             await _log(connection, task.id, [f"Interrupted: {cause}. It will start again"])
-        await settle(connection, task.project_id)
-        if mailing and is_news:
-            error = cause if kind == "failed" else None
-            await mail.tell_owner(connection, mailing, task.project_id, row["number"], row["app"], error)
+            event = "was interrupted."
+        is_failure = kind == "failed" and not row["is_cancelling"]
+        await settle(connection, task.project_id, f"{_title(row)} {event}", is_failure=is_failure)
 
 
 async def cancel(connection: Connection, project_id: int, number: int | None) -> bool:
@@ -113,14 +118,13 @@ async def cancel(connection: Connection, project_id: int, number: int | None) ->
             await _close(connection, task["id"], "cancelled", "Cancelled")
         else:
             await connection.execute(SQL["ask_to_cancel"], task["id"])
-            await recover(connection, None, project_id=project_id)
-    await settle(connection, project_id)
+            await recover(connection, project_id=project_id)
+    await settle(connection, project_id, f"Task {number} was cancelled.")
     return bool(chosen)
 
 
 async def recover(
     connection: Connection,
-    mailing: MailOptions | None,
     *,
     project_id: int | None = None,
     runner: str | None = None,
@@ -130,13 +134,20 @@ async def recover(
     for row in await connection.fetch(
         SQL["with_alive"] + SQL["abandoned"], project_id, runner, list(running)
     ):
-        await end(connection, Held(*row), Outcome("interrupted", "its worker was lost"), mailing)
+        await end(connection, Held(*row), Outcome("interrupted", "its worker was lost"))
 
 
-async def settle(connection: Connection, project_id: int, *, is_untidy: bool = True) -> None:
-    """After any change to a project's tasks."""
+async def settle(
+    connection: Connection, project_id: int, event: str, *, is_untidy: bool = True, is_failure: bool = False
+) -> None:
+    """After any change to a project's tasks, of which `event` tells."""
     await connection.execute(SQL["derive_status"], project_id, is_untidy)
+    await mail.tell_owner(connection, project_id, event, is_failure=is_failure)
     await connection.execute(SQL["wake_runners"], CHANNEL)
+
+
+def _title(task: asyncpg.Record) -> str:
+    return f"Task {task['number']} ({APP_TITLES[task['app']]})"
 
 
 async def _close(

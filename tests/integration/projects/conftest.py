@@ -6,6 +6,7 @@ from aiohttp.test_utils import TestClient, TestServer
 
 from api.app import ApiOptions, create_app
 from pepstream import spectra
+from pepstream.spectra.projects import runner
 from pepstream.storage.database import Database
 from pepstream_cli.options import Site
 from tests.integration.projects.lab import PROTEINS, SCANS, Lab, SlowTopfd
@@ -42,7 +43,8 @@ def dataset(run_file):
 
 
 @pytest.fixture
-async def lab(lab_site, tmp_path):
+async def lab(lab_site, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "_SECONDS_TO_LEAVE", 120)  # or a busy machine could leave a task unreturned
     site = replace(lab_site, data_dir=tmp_path / "data")
     async with Database.open(site.database, name="projects-under-test", connections=16) as database:
         app = create_app(

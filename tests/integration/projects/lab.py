@@ -94,9 +94,8 @@ class Lab:
         return self.store.root / project.rpartition("/")[2]
 
     def files(self):
-        return sorted(
-            path.name for path in self.store.root.rglob("*") if path.is_file() and path.name != "id"
-        )
+        """Unlike `rglob`, `walk` does not mind a folder that a worker removes meanwhile."""
+        return sorted(name for _, _, names in os.walk(self.store.root) for name in names if name != "id")
 
     async def project_with(self, owner, dataset, **fields):
         """Saves the second that the process of an import takes to start."""

@@ -165,7 +165,7 @@ async def test_an_upload_that_is_refused_or_breaks_off_leaves_nothing(lab, ada, 
     sending = asyncio.create_task(ada("POST", f"{project}/import", data=chunks(3, asyncio.Event())))
     await until(lambda: any(path.stat().st_size for path in lab.store.root.glob("incoming/*/*")))
     pool = lab.database._pool
-    assert pool.get_idle_size() == pool.get_size()
+    await until(lambda: pool.get_idle_size() == pool.get_size())
     monkeypatch.setattr(store, "_SECONDS_TO_TAKE_THE_LOCK", -1)
     (left_by_a_crash := lab.store.root / "incoming" / "old").mkdir()
     lab.store.remove_abandoned_scratch()

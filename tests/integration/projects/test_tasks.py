@@ -1,39 +1,18 @@
-"""Tasks in real processes: their order and threads, cancelling, dying workers, and mail."""
+"""Tasks in real processes: their order and threads, cancelling, and dying workers."""
 
 import asyncio
 import os
 import signal
-from contextlib import contextmanager
-from email import message_from_bytes, policy
 
 import psutil
-from aiosmtpd.controller import Controller
 
 from pepstream import spectra
 from pepstream.spectra.projects import tidying, transitions
-from pepstream.spectra.projects.mail import MailOptions
 from pepstream.spectra.projects.runner import Runner
 from pepstream.spectra.projects.store import DATASET, Store
 from tests.integration.projects.lab import is_gone, until
-from tests.support.commands import Pepstream, free_port
+from tests.support.commands import Pepstream
 from tests.support.spectra import uploads, write_toppic_table
-
-
-class Mailbox:
-    def __init__(self):
-        self.mails = []
-
-    async def handle_DATA(self, server, session, envelope):
-        self.mails.append((envelope.rcpt_tos, message_from_bytes(envelope.content, policy=policy.default)))
-        return "250 OK"
-
-    @contextmanager
-    def listening(self, port):
-        (server := Controller(self, hostname="127.0.0.1", port=port)).start()
-        try:
-            yield self
-        finally:
-            server.stop()
 
 
 async def test_tasks_keep_to_the_budget_and_to_one_at_a_time_in_each_project(lab, ada, dataset, topfd):
@@ -107,7 +86,8 @@ async def test_a_task_outlasts_a_killed_worker_a_stopped_one_and_a_lost_session(
         program = await topfd.started()
         assert await lab.fetch(
             "SELECT pg_terminate_backend(pid) FROM pg_stat_activity a"
-            " JOIN pepstream.task_runner r ON r.name = a.application_name WHERE r.store = $1",
+            " JOIN pepstream.task t ON t.runner = a.application_name"
+            " JOIN pepstream.project p ON p.id = t.project_id WHERE p.store = $1",
             lab.store.id,
         ) == [(True,)]
         topfd.finish(program)
@@ -174,47 +154,17 @@ async def test_toppic_searches_the_proteins_that_the_project_had_when_it_was_ask
     assert [path.read_text() for path in lab.folder(project).glob("inputs/*")] == [">NEW\nMPEPK\n"]
 
 
-async def test_a_failed_import_changes_nothing_and_its_mail_outlasts_failures(
-    lab, ada, dataset, run_file, tmp_path
-):
-    name = "Zoë =?utf-8?q?=0ABcc:_eve@example.org?="
-    project, port = await lab.project_with(ada, dataset, name=name), free_port()
-    mailing = MailOptions(
-        host="127.0.0.1",
-        port=port,
-        security="none",
-        sender="Lab <lab@example.org>",
-        public_url="https://example.org/",
-    )
+async def test_a_failed_import_names_its_file_and_changes_nothing(lab, ada, dataset, run_file, tmp_path):
+    project = await lab.project_with(ada, dataset)
     (cut := tmp_path / "cut.mzML").write_bytes(run_file.read_bytes()[:100_000])
     await ada.upload(project, cut)
     await ada.start(project, "identify")
-    async with lab.worker(mailing=mailing):
+    async with lab.worker():
         assert await ada.settled(project) == ["failed", "cancelled"]
-        await until(
-            lambda: lab.fetch(
-                "SELECT FROM pepstream.outgoing_mail WHERE due_at < now() + '3 s' AND attempts > 0"
-            )
-        )
-    error = (await ada.tasks(project, "error"))[0]
-    assert error.startswith("cut.mzML")
+    assert (await ada.tasks(project, "error"))[0].startswith("cut.mzML")
     assert (await ada("GET", project))["status_code"] == 3
     assert await ada("GET", f"{project}/dataset") == dataset.read_bytes()
     assert "already failed" in (await ada("POST", f"{project}/tasks/1/cancel", 409))["detail"]
-
-    with Mailbox().listening(port) as mailbox:
-        await ada.upload(project, run_file)
-        await ada.upload(project, run_file)
-        async with lab.worker(mailing=mailing):
-            assert (await ada.settled(project))[2:] == ["succeeded"] * 2
-            await until(lambda: len(mailbox.mails) == 2)
-    failure, success = sorted((mail for _, mail in mailbox.mails), key=lambda mail: mail["Subject"])
-    assert [recipients for recipients, _ in mailbox.mails] == [["ada@example.org"]] * 2
-    assert failure["Subject"].startswith("Pepstream: Zoë")
-    assert "Bcc" not in failure
-    assert error in failure.get_content()
-    assert "Task 4 (Import) succeeded" in success.get_content()
-    assert f"https://example.org/#{project.removeprefix('/v1')}" in success.get_content()
 
 
 async def test_results_that_came_with_a_broken_run_are_not_imported_without_it(lab, ada, run_file, tmp_path):

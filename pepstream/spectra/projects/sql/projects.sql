@@ -25,7 +25,7 @@ SET name = coalesce($2, name), description = coalesce($3, description), is_publi
 WHERE id = $1;
 
 -- name: lock_project
-SELECT status = 2 AS is_removed, directory, fasta_input, fasta_file
+SELECT status = 2 AS is_removed, account_id, directory, fasta_input, fasta_file
 FROM pepstream.project WHERE id = $1 FOR UPDATE;
 
 -- name: set_fasta

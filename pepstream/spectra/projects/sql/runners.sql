@@ -22,7 +22,7 @@ SELECT set_config('application_name', $1, false), set_config('idle_in_transactio
        set_config('lock_timeout', '3s', false);
 
 -- name: beat
-INSERT INTO pepstream.task_runner VALUES ($1, $2, $3, $4, $5, clock_timestamp())
+INSERT INTO pepstream.task_runner VALUES ($1, $2, $3, $4, $5, $6, clock_timestamp())
 ON CONFLICT (name) DO UPDATE SET apps = excluded.apps, seen_at = excluded.seen_at;
 
 -- name: leave

@@ -42,7 +42,7 @@ ORDER BY t.id LIMIT 1;
 UPDATE pepstream.task
 SET status = 'running', runner = $2, attempts = attempts + 1, progress = 0, started_at = clock_timestamp()
 WHERE id = $1 AND status = 'waiting'
-RETURNING app, parameters, inputs, files;
+RETURNING number, app, parameters, inputs, files;
 
 -- name: report_progress
 UPDATE pepstream.task SET progress = $3 WHERE id = $1 AND status = 'running' AND runner = $2
