@@ -31,8 +31,7 @@ def import_files(dataset: Path, uploads: Sequence[Upload], reporter: Reporter = 
     if "fasta" in kinds:
         name = printable(uploads[kinds.index("fasta")].name)
         raise InputError(name, "it is a FASTA file of proteins, which only a TopPIC search takes")
-    if "mzml" in kinds and dataset.exists():
-        reporter.log("The run takes the place of all that the dataset held")
+    replaces_all = "mzml" in kinds and dataset.exists()
     with drafting(dataset, afresh="mzml" in kinds) as draft:
         for kind, upload in sorted(zip(kinds, uploads, strict=True), key=lambda each: _ORDER.index(each[0])):
             with upload.content() as stream:
@@ -40,6 +39,8 @@ def import_files(dataset: Path, uploads: Sequence[Upload], reporter: Reporter = 
                     _import_run(draft, stream, reporter)
                 else:
                     ResultImport(draft, decode(stream), reporter).run(kind)
+    if replaces_all:
+        reporter.log("The run has taken the place of all that the dataset held")
     reporter.progress(1)
 
 

@@ -35,7 +35,7 @@ class Quota(NamedTuple):
 
     def check(self, store: Store, coming: int = 0) -> None:
         if self.limit is not None and (total := self.used(store) + coming) > self.limit:
-            raise ConflictError("code", f"with {gigabytes(total)} of {gigabytes(self.limit)}, {OVER_QUOTA}")
+            raise ConflictError("quota", f"with {gigabytes(total)} of {gigabytes(self.limit)}, {OVER_QUOTA}")
 
 
 def gigabytes(size: int) -> str:

@@ -67,12 +67,20 @@ class Prsm(NamedTuple):
 
 
 def read_toppic_table(text: Text) -> Iterator[Prsm]:
-    table = read_table(_without_parameters(text), _COLUMNS, _REQUIRED)
+    ends_its_line = True
+
+    def blocks() -> Iterator[str]:
+        nonlocal ends_its_line
+        for block in _without_parameters(text):
+            ends_its_line = block.endswith("\n")
+            yield block
+
+    table = read_table(Text(text.name, blocks()), _COLUMNS, _REQUIRED)
     if not table.header:
         raise InputError(
             text.name, f"no line has the headings {', '.join(_REQUIRED)}; give TopPIC's own table"
         )
-    last, time = None, _time_column(table.name, table.header)
+    last, row, time = None, None, _time_column(table.name, table.header)
     for row in table.rows:
         protein = table.cell(row, "Protein accession").split(None, 1)
         if table.cell(row, "Scan(s)"):
@@ -88,11 +96,14 @@ def read_toppic_table(text: Text) -> Iterator[Prsm]:
             last.other_proteins.append(protein[0])
         else:
             raise InputError(text.name, "the row has no scan, and is no further protein of a match", row.line)
+    last_column = max(at for at, heading in enumerate(table.header.cells) if heading)
+    if row and not ends_its_line and table.cell(row, "Scan(s)") and not row.cells[last_column]:
+        raise InputError(text.name, "it is cut short in its last row; copy the table again", row.line)
     if last:
         yield last
 
 
-def _without_parameters(text: Text) -> Text:
+def _without_parameters(text: Text) -> Iterator[str]:
     """They may take more rows than a header is looked for in. Empty lines keep the count of lines right."""
     header = TOPPIC_HEADER.search(text.head)
     left = header.start() if header else 0
@@ -101,7 +112,7 @@ def _without_parameters(text: Text) -> Text:
         if rest := block[left:]:
             break
         left -= len(block)
-    return Text(text.name, chain([blank + rest], text.blocks))
+    return chain([blank + rest], text.blocks)
 
 
 def _time_column(name: str, header: Row) -> _TimeColumn | None:

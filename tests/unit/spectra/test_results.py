@@ -239,6 +239,10 @@ def block(*lines):
         ("*\n*\nScan(s)\tProtein accession\tProteoform\n12\tP1\t.MK.\n", "line 4: scan 12 is not in"),
         ("Scan(s)\tProtein accession\tProteoform\n11\tP1\n", "line 2: the match lacks"),
         ("Scan(s)\tProtein accession\tProteoform\tE-value\n11\tP1\tM.SG(RG", "line 2: the row is cut short"),
+        (
+            "Scan(s)\tProtein accession\tProteoform\tE-value\tFDR\n11\tP1\t.MK.\t2.4",
+            "line 2: it is cut short",
+        ),
         (timed_table("Retention time (days)", "1"), "line 1: .*'Retention time .days.' names no unit"),
         (timed_table("Retention time (min)", "603 s"), "line 2: Retention time: '603 s' is not in the unit"),
         (timed_table("Retention time (min)", "603"), "line 2: scan 11 is at 36180.0 s here"),
