@@ -3,8 +3,9 @@
 from collections.abc import AsyncIterator
 
 from api.v1.operations import Call, Routes
-from pepstream.queries import formats, lookup, mass_ranges, proteins
-from pepstream.queries.search import search
+from pepstream.queries import lookup, mass_ranges, proteins
+from pepstream.queries.hits import hits_as
+from pepstream.queries.search import search_in_columns
 from pepstream.storage.database import Snapshot
 from schemas.replies import LcaReply, LookupReply, OccurrencePage, PeptidePage, SearchReply
 from schemas.requests import ManyPeptides, MassWindow, OnePeptide, PeptideProteins, Search
@@ -53,4 +54,4 @@ async def list_peptides(call: Call, asked: MassWindow) -> PeptidePage:
 @routes.stream("/v1/search", SearchReply)
 def search_by_mass(snapshot: Snapshot, asked: Search) -> AsyncIterator[bytes]:
     """The peptides that fit precursors, with static and variable modifications."""
-    return formats.hits_as(asked.format, search(snapshot, asked), snapshot)
+    return hits_as(asked.format, search_in_columns(snapshot, asked), snapshot)

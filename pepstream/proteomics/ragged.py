@@ -38,6 +38,13 @@ class Ragged(NamedTuple):
         text = self.values.tobytes().decode("ascii")
         return [text[start:end] for start, end in pairwise(self.offsets.tolist())]
 
+    def padded(self) -> Array:
+        """The rows as numpy's byte strings, which can be sorted, if the values are bytes other than 0."""
+        width = int(self.lengths.max(initial=1))
+        table = np.zeros((self.rows, width), np.uint8)
+        _pad(self.values, self.offsets, table)
+        return table.view(f"S{width}").ravel()
+
     def lists(self) -> list[list[Any]]:
         values = self.values.tolist()
         return [values[start:end] for start, end in pairwise(self.offsets.tolist())]
@@ -54,7 +61,11 @@ def pack_bytes(rows: Sequence[bytes]) -> Ragged:
 
 
 def pack_texts(rows: Iterable[str]) -> Ragged:
-    return pack_bytes([row.encode() for row in rows])
+    texts = rows if isinstance(rows, list) else list(rows)
+    if not (joined := "".join(texts)).isascii():
+        return pack_bytes([text.encode() for text in texts])
+    lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+    return Ragged(np.frombuffer(bytearray(joined, "ascii"), np.uint8), offsets_of(lengths))
 
 
 def pack_ints(rows: Sequence[Sequence[int]]) -> Ragged:
@@ -72,3 +83,10 @@ def _gather(source: Array, starts: Array, offsets: Array, out: Array) -> None:
         shift = starts[row] - offsets[row]
         for at in range(offsets[row], offsets[row + 1]):
             out[np.uint64(at)] = source[np.uint64(at + shift)]
+
+
+@tight_kernel
+def _pad(values: Array, offsets: Array, table: Array) -> None:
+    for row in range(len(table)):
+        for at in range(offsets[row + 1] - offsets[row]):
+            table[row, at] = values[offsets[row] + at]

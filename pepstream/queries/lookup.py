@@ -13,10 +13,10 @@ from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.lca import lowest_common_ancestors
 from pepstream.proteomics.peptide_key import equate_il, peptide_keys
 from pepstream.proteomics.protease import missed_cleavages
-from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints
+from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints, pack_texts
 from pepstream.queries import origins
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.storage import peptide_reads, taxonomy
+from pepstream.storage import peptide_reads, protein_sets, taxonomy
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import MIN_LENGTH, SubstringIndex, View
 from schemas.limits import MAX_QUERY_LENGTH
@@ -38,9 +38,10 @@ class _Matches(NamedTuple):
 
 def load_kernels() -> None:
     """A service calls this in a thread when it starts: a kernel's first call would hold up its event loop."""
-    packed = _packed(["K"]).take(np.zeros(1, np.int64))
+    packed = pack_texts(["K"]).take(np.zeros(1, np.int64))
     peptide_keys(packed, MassTable(0, {}))
     missed_cleavages(packed, "trypsin")
+    packed.padded()
 
 
 @asynccontextmanager
@@ -105,7 +106,7 @@ async def look_up(
     """For checked sequences, in their order. Spellings that `equate_il` joins count as one peptide."""
     peptides = []
     for batch in _batches(sequences):
-        packed = _packed(batch)
+        packed = pack_texts(batch)
         if how.match == "substring":
             members = await _containing(batch, how, view)
             rows = np.flatnonzero(members.lengths)
@@ -134,7 +135,7 @@ async def look_up_lcas(
         if how.match == "substring":
             members = await _containing(batch, how, view)
             rows = np.flatnonzero(members.lengths)
-            found = await origins.metadata_of_members(snapshot, members.take(rows))
+            found = await protein_sets.describe(snapshot.connection, members.take(rows))
             keys, flags = 2 * rows, peptide_reads.SetFlags(*found[:3])
         else:
             keys, flags = await _stored_flags(snapshot, await _stored(snapshot, batch, how))
@@ -158,11 +159,6 @@ def _batches(sequences: Sequence[str]) -> Iterator[Sequence[str]]:
     return (sequences[at : at + _SEQUENCES_AT_ONCE] for at in range(0, len(sequences), _SEQUENCES_AT_ONCE))
 
 
-def _packed(sequences: Sequence[str]) -> Ragged:
-    letters = np.frombuffer(bytearray("".join(sequences), "ascii"), np.uint8)
-    return Ragged(letters, offsets_of(np.fromiter(map(len, sequences), np.int64, len(sequences))))
-
-
 async def _containing(sequences: Sequence[str], how: Matching, view: View | None) -> Ragged:
     """The ids of the proteins that contain each sequence, ascending."""
     assert view, "`reading` gives a view for substrings"
@@ -174,7 +170,7 @@ async def _containing(sequences: Sequence[str], how: Matching, view: View | None
 
 
 async def _stored(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> _Matches:
-    keys = peptide_keys(_packed(sequences), snapshot.settings.masses)
+    keys = peptide_keys(pack_texts(sequences), snapshot.settings.masses)
     asked, set_ids, stored = await peptide_reads.by_keys(snapshot.connection, *keys)
     if how.equate_il:
         sequences, stored = (equate_il(",".join(each)).split(",") for each in (sequences, stored))

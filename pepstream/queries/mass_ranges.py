@@ -10,20 +10,16 @@ from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.queries import taxa
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.queries.origins import Origin, origins_of_rows, origins_of_sets, peptide_from
+from pepstream.queries.origins import UNDESCRIBED, Origin, origins_of_rows, origins_of_sets, peptide_from
 from pepstream.queries.paging import KeyNumber, KeyText, Page, cursor_at, key_in, page_of
 from pepstream.storage import peptide_reads
 from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
 from schemas.replies import Peptide
 from schemas.requests import Filters, MassWindow
-from schemas.taxonomy import NO_TAXON
 
 _ROWS_SEEN_FOR_A_PAGE = 100_000
 _ROWS_AT_ONCE = 2_000
-_UNDESCRIBED: list[Origin] = [
-    (is_decoy, NO_TAXON, "", "", False, False, True, [], [], [], []) for is_decoy in (False, True)
-]
 
 
 def exact(dalton: float) -> int:
@@ -55,10 +51,10 @@ class Sieve:
 
     async def passing(self, set_ids: Collection[int]) -> dict[int, Origin]:
         filters = self._filters
-        wanted = sorted(id_ for id_ in set_ids if id_ > 0 or filters.include_decoys)
+        wanted = list(set_ids) if filters.include_decoys else [id_ for id_ in set_ids if id_ > 0]
         if filters.proteome_id is None and filters.is_reviewed is None and not self._subtree:
             if not self._describes:
-                return {id_: _UNDESCRIBED[id_ < 0] for id_ in wanted}
+                return {id_: UNDESCRIBED[id_ < 0] for id_ in wanted}
             return await origins_of_sets(self._snapshot, wanted)
         rows = await peptide_reads.sets(self._snapshot.connection, wanted)
         if filters.proteome_id is not None:
@@ -70,16 +66,19 @@ class Sieve:
             rows = [row for row in rows if not within.isdisjoint(row["taxonomy_ids"])]
         return await origins_of_rows(self._snapshot, rows)
 
+    async def sift(self, set_ids: Array) -> tuple[Array, list[Origin]]:
+        """The places of those that pass, and their origins."""
+        listed = set_ids.tolist()
+        found = list(map((await self.passing(set(listed))).get, listed))
+        origins = list(filter(None, found))
+        if len(origins) == len(found):
+            return np.arange(len(found)), origins
+        return np.flatnonzero([origin is not None for origin in found]), origins
+
 
 def order_of(rows: PeptideRows) -> Array:
-    """As `in_order`, without the keys."""
-    return np.lexsort((rows.set_ids < 0, np.array(rows.sequences.texts(), np.bytes_), rows.mass))
-
-
-def in_order(rows: PeptideRows) -> list[tuple[tuple[int, str, bool], int]]:
-    """Each row's number under its key: mass, sequence, and whether it is a decoy. Replies have this order."""
-    keys = zip(rows.mass.tolist(), rows.sequences.texts(), (rows.set_ids < 0).tolist(), strict=True)
-    return sorted(zip(keys, range(len(rows.mass)), strict=True))
+    """The order of replies: by mass, sequence, and then the target before the decoy."""
+    return np.lexsort((rows.set_ids < 0, rows.sequences.padded(), rows.mass))
 
 
 async def rows_in(snapshot: Snapshot, lows: Array, highs: Array, at_once: int) -> AsyncIterator[PeptideRows]:
@@ -112,12 +111,14 @@ async def peptides_in_window(snapshot: Snapshot, asked: MassWindow) -> Page[Pept
     async for rows in rows_in(
         snapshot, *window, _ROWS_AT_ONCE if is_filtered else min(asked.limit + 100, _ROWS_AT_ONCE)
     ):
-        passing = await sieve.passing(set(rows.set_ids.tolist()))
-        kept = rows.take(np.flatnonzero(np.isin(rows.set_ids, list(passing))))
-        missed = missed_cleavages(kept.sequences, snapshot.settings.digestion.protease)
+        ordered = rows.take(order_of(rows))
+        places, origins = await sieve.sift(ordered.set_ids)
+        kept = ordered.take(places)
+        keys = zip(kept.mass.tolist(), kept.sequences.texts(), (kept.set_ids < 0).tolist(), strict=True)
+        missed = missed_cleavages(kept.sequences, snapshot.settings.digestion.protease).tolist()
         found += [
-            (key, peptide_from(key[1], key[0], int(missed[row]), passing[int(kept.set_ids[row])]))
-            for key, row in in_order(kept)
+            (key, peptide_from(key[1], key[0], sites, origin))
+            for key, sites, origin in zip(keys, missed, origins, strict=True)
             if key > after
         ]
         if len(found) > asked.limit:

@@ -1,40 +1,62 @@
 """From protein sets, stored or put together for one query, to what they say about a peptide."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
+import msgspec
+from msgspec.structs import astuple, fields
+
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
-from pepstream.proteomics.set_metadata import SetMetadata
-from pepstream.queries.remembered import Memory, Remembered
+from pepstream.queries.remembered import MOST_ROWS, Memory, Remembered, Rows
 from pepstream.storage import peptide_reads, protein_reads, protein_sets, taxon_reads
 from pepstream.storage.database import Snapshot
-from schemas.protein import DECOY_PREFIX
-from schemas.replies import Peptide
-from schemas.taxonomy import NO_RANK
+from schemas.replies import Peptide, Taxon
+from schemas.taxonomy import NO_RANK, NO_TAXON
 
-Origin = tuple[bool, int, str, str, bool, bool, bool, list[int], list[int], list[str], list[str]]
-"""All that its proteins say about a peptide: the fields of `Peptide` from `is_decoy` on."""
+Origin = bytes
+"""All that its proteins say about a peptide: the members of a `Peptide` in JSON, from `is_decoy` on.
+
+One string is a tenth of the objects that it stands for, to remember and to put into a reply.
+"""
+
+_Fields: Any = msgspec.defstruct(
+    "_Fields", [(each.name, each.type) for each in fields(Peptide)[3:]], gc=False
+)
+_encode, _decode = msgspec.json.Encoder().encode, msgspec.json.Decoder(_Fields).decode
+UNDESCRIBED: list[Origin] = [
+    _encode(_Fields(is_decoy, NO_TAXON, "", "", False, False, True, [], [], [], []))[1:-1]
+    for is_decoy in (False, True)
+]
+_SCANNED_PER_PROBE = 8
+_UNKNOWN_TAXON = Taxon(NO_TAXON, NO_TAXON, NO_RANK, "")
 
 _accessions = Remembered(protein_reads.accessions, lambda snapshot: snapshot.revision_token)
+_decoy_names = Remembered(protein_reads.decoy_names, lambda snapshot: snapshot.revision_token)
 _taxa = Remembered(taxon_reads.by_ids, lambda snapshot: snapshot.taxonomy_token)
 _origins: Memory[Origin] = Memory(lambda snapshot: snapshot.revision_token + snapshot.taxonomy_token)
 
 
 def peptide_from(sequence: str, mass: int | None, missed_cleavages: int, origin: Origin) -> Peptide:
-    return Peptide(sequence, None if mass is None else mass / DALTON, missed_cleavages, *origin)
+    described = astuple(_decode(b"{%b}" % origin))
+    return Peptide(sequence, None if mass is None else mass / DALTON, missed_cleavages, *described)
 
 
 async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, Origin]:
     """The sets that many peptides share are the largest, so remembering them spares most of the work."""
     is_settled = snapshot.peptide_revision == snapshot.revision
-    known = _origins.rows_for(snapshot) if is_settled else {}
-    found = {id_: known[id_] for id_ in set_ids if id_ in known}
-    rows = await peptide_reads.sets(snapshot.connection, sorted(id_ for id_ in set_ids if id_ not in found))
-    read = await origins_of_rows(snapshot, rows)
-    known.update((row[0], read[row[0]]) for row in rows if row["is_metadata_updated"] and row[0] in read)
-    return found | read
+    known = _origins.rows_for(snapshot) if is_settled else Rows[Origin]()
+    found = {id_: origin for id_ in set_ids if (origin := known.get(id_))}
+    if len(found) < len(set_ids):
+        rows = await peptide_reads.sets(
+            snapshot.connection, sorted(id_ for id_ in set_ids if id_ not in found)
+        )
+        found |= await origins_of_rows(snapshot, rows)
+        lasting = {row[0]: found[row[0]] for row in rows if row["is_metadata_updated"] and row[0] in found}
+        known.update(lasting)
+        known.further_bytes += sum(map(len, lasting.values()))
+    return found
 
 
 async def origins_of_rows(snapshot: Snapshot, rows: Sequence[Any]) -> dict[int, Origin]:
@@ -47,17 +69,13 @@ async def members_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[
     return {row[0]: row[-1] for row in await peptide_reads.sets(snapshot.connection, sorted(set_ids))}
 
 
-async def metadata_of_members(snapshot: Snapshot, members: Ragged) -> SetMetadata:
-    """For lists of protein ids that no stored set has."""
-    return await protein_sets.describe(snapshot.connection, members)
-
-
 async def origins_of_members(
     snapshot: Snapshot, members: Ragged, is_decoy: Iterable[bool]
 ) -> list[Origin | None]:
+    """For lists of protein ids that no stored set has."""
     if not members.rows:
         return []
-    found = await metadata_of_members(snapshot, members)
+    found = await protein_sets.describe(snapshot.connection, members)
     rows = zip(
         (-1 if decoy else 1 for decoy in is_decoy),
         *(column.tolist() for column in (found.taxon_lca, found.is_swiss_prot, found.is_trembl)),
@@ -73,20 +91,31 @@ async def origins_of_members(
 
 async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]:
     """Adds accessions and the LCA's name to rows with the columns of `peptide_reads.sets`."""
-    known = await _accessions.including(snapshot, set(chain.from_iterable([row[-1] for row in rows])))
+    targets, decoys = (
+        set(chain.from_iterable([row[-1] for row in rows if (row[0] < 0) == side])) for side in (False, True)
+    )
+    accessions = await _accessions_of(snapshot, targets)
+    decoy_names = await _decoy_names.including(snapshot, decoys)
     taxa = await _taxa.including(snapshot, {row[1] for row in rows})
     origins: list[Origin | None] = []
-    for set_id, lca, swiss_prot, trembl, fresh, taxon_ids, unique, proteomes, members in rows:
-        if set_id > 0:
-            names = [known[id_][0] for id_ in members if id_ in known]
+    for set_id, lca, *facts, members in rows:
+        found = map(accessions.get, members) if set_id > 0 else set(map(decoy_names.get, members))
+        if names := sorted(filter(None, found)):
+            taxon = taxa.get(lca, _UNKNOWN_TAXON)
+            origins.append(_encode(_Fields(set_id < 0, lca, taxon.name, taxon.rank, *facts, names))[1:-1])
         else:
-            present = (known[id_] for id_ in members if id_ in known)
-            names = list({name if is_decoy else DECOY_PREFIX + name for name, is_decoy in present})
-        names.sort()
-        name, rank = (taxon.name, taxon.rank) if (taxon := taxa.get(lca)) else ("", NO_RANK)
-        origins.append(
-            (set_id < 0, lca, name, rank, swiss_prot, trembl, fresh, taxon_ids, unique, proteomes, names)
-            if names
-            else None
-        )
+            origins.append(None)
     return origins
+
+
+async def _accessions_of(snapshot: Snapshot, ids: set[int]) -> Mapping[int, str]:
+    """Once reading them by id has cost about as much as reading them all would, it reads them all."""
+    known = _accessions.rows_for(snapshot)
+    if (
+        not known.is_whole
+        and snapshot.proteins / _SCANNED_PER_PROBE < len(known) < snapshot.proteins < MOST_ROWS
+    ):
+        known.is_whole = True
+        async for some in protein_reads.all_accessions(snapshot.connection):
+            known.update(some)
+    return await _accessions.including(snapshot, ids)

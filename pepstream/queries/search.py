@@ -4,8 +4,6 @@ import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations as pairs_of
-from itertools import repeat
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +12,11 @@ from pepstream.proteomics.mass import DALTON, PROTON
 from pepstream.proteomics.modification import Combinations, Shift, TooManyCombinationsError
 from pepstream.proteomics.proforma import Speller
 from pepstream.proteomics.protease import missed_cleavages
-from pepstream.proteomics.ragged import offsets_of
+from pepstream.queries.candidates import candidates
 from pepstream.queries.errors import QueryError
-from pepstream.queries.mass_ranges import Sieve, exact, order_of, rows_in
+from pepstream.queries.hits import Hits
+from pepstream.queries.mass_ranges import Sieve, exact
+from pepstream.queries.origins import Origin
 from pepstream.storage.database import Snapshot
 from pepstream.storage.peptide_reads import PeptideRows
 from schemas import limits
@@ -27,22 +27,9 @@ from schemas.settings import MassTable
 Windows = Callable[[int, Array, Tolerance], tuple[Array, Array]]
 """For a precursor's mass and total shifts: the lowest and highest unmodified mass that fit each."""
 
-_CANDIDATES_AT_ONCE = 10_000
-_RANGES_AT_ONCE = 2_000
-_PAIRS_AT_ONCE = 100_000
-_HITS_AT_ONCE = 1_000
 _STRINGS_AT_ONCE = 5_000
+_UNMODIFIED = np.zeros(1, np.int64)
 _FEWER = "use fewer modifications, or lower max_variable_modifications"
-
-
-class _Targets(NamedTuple):
-    """The combinations that one precursor allows, by the low end of their windows."""
-
-    numbers: Array
-    lows: Array
-    highs: Array
-    reach: Array
-    """The highest of `highs` so far, which unlike them never falls."""
 
 
 def around_precursor(mass: int, shifts: Array, tolerance: Tolerance) -> tuple[Array, Array]:
@@ -60,27 +47,41 @@ async def search(
     windows: Windows = around_precursor,
     placements: int = limits.MAX_PLACEMENTS,
 ) -> AsyncIterator[list[Hit]]:
-    """Refuses before its first piece, or not at all. A piece may be empty, and none takes long.
+    """`search_in_columns` as objects. A piece may be empty."""
+    async for hits in search_in_columns(snapshot, asked, windows, placements):
+        yield hits.as_objects() if hits else []
+
+
+async def search_in_columns(
+    snapshot: Snapshot,
+    asked: Search,
+    windows: Windows = around_precursor,
+    placements: int = limits.MAX_PLACEMENTS,
+) -> AsyncIterator[Hits | None]:
+    """Refuses before its first piece, or not at all. No piece takes long; None stands for one without hits.
 
     `placements` bounds the ProForma strings of a hit. For a format that shows no proteins, a hit may name none.
     """
     masses = [_neutral_mass(each, f"precursors[{at}]") for at, each in enumerate(asked.precursors)]
     shifts = checked_shifts(asked.modifications, snapshot.settings.masses)
-    combinations = _combinations(snapshot, asked, shifts, masses, windows)
+    combinations = _combinations(snapshot, asked, shifts, masses, windows) if shifts else None
     sieve = await Sieve.of(snapshot, asked, describes=asked.format not in ("text", "proforma"))
     for precursor, mass in enumerate(masses):
-        targets = _targets(combinations, *windows(mass, combinations.totals, asked.tolerance))
-        for lows, highs in _ranges(targets):
-            async for rows in rows_in(snapshot, lows, highs, _CANDIDATES_AT_ONCE):
-                for fitting in _fitting(rows, targets, combinations):
-                    async for hits in _hits(
-                        snapshot, sieve, combinations, placements, precursor, mass, *fitting
-                    ):
-                        yield hits
-                    await asyncio.sleep(0)
-                yield []
-            yield []
-        await asyncio.sleep(0)
+        lows, highs = windows(mass, combinations.totals if combinations else _UNMODIFIED, asked.tolerance)
+        async for rows, numbers in candidates(snapshot, combinations, lows, highs):
+            kept, origins = await sieve.sift(rows.set_ids)
+            if not origins:
+                yield None
+                continue
+            hits = _hits(
+                snapshot, precursor, mass, rows if len(kept) == len(numbers) else rows.take(kept), origins
+            )
+            for piece in _modified(hits, combinations, numbers[kept], placements) if combinations else [hits]:
+                yield piece
+                await asyncio.sleep(0)
+        if precursor + 1 < len(masses):
+            yield None
+            await asyncio.sleep(0)
 
 
 def checked_shifts(modifications: Sequence[Modification], masses: MassTable) -> list[Shift]:
@@ -144,91 +145,22 @@ def _combinations(
     return found
 
 
-def _targets(combinations: Combinations, lows: Array, highs: Array) -> _Targets:
-    possible = np.flatnonzero((highs + combinations.totals >= combinations.lightest) & (lows <= highs))
-    numbers = possible[np.argsort(lows[possible], kind="stable")]
-    return _Targets(numbers, lows[numbers], highs[numbers], np.maximum.accumulate(highs[numbers]))
+def _hits(snapshot: Snapshot, precursor: int, mass: int, rows: PeptideRows, origins: list[Origin]) -> Hits:
+    missed = missed_cleavages(rows.sequences, snapshot.settings.digestion.protease)
+    sequences = rows.sequences.padded().tolist()
+    return Hits(precursor, mass, sequences, rows.set_ids < 0, rows.mass, missed, origins, rows.mass, None)
 
 
-def _ranges(targets: _Targets) -> Iterator[tuple[Array, Array]]:
-    """Overlapping windows are joined, so that each peptide is read once."""
-    if len(targets.lows):
-        gaps = np.flatnonzero(targets.lows[1:] > targets.reach[:-1])
-        lows, highs = targets.lows[np.append(0, gaps + 1)], targets.reach[np.append(gaps, -1)]
-        for at in range(0, len(lows), _RANGES_AT_ONCE):
-            yield lows[at : at + _RANGES_AT_ONCE], highs[at : at + _RANGES_AT_ONCE]
-
-
-def _fitting(
-    rows: PeptideRows, targets: _Targets, combinations: Combinations
-) -> Iterator[tuple[PeptideRows, Array]]:
-    """Pairs of a peptide and a combination that it fits, in the order of the hits."""
-    traits = combinations.traits_of(rows.sequences)
-    first = np.searchsorted(targets.reach, rows.mass)
-    tried = np.searchsorted(targets.lows, rows.mass, "right") - first
-
-    def fitting_among(chosen: Array) -> tuple[Array, Array]:
-        row = np.repeat(chosen, tried[chosen])
-        target = first[row] + np.arange(len(row)) - np.repeat(offsets_of(tried[chosen])[:-1], tried[chosen])
-        fits = (rows.mass[row] <= targets.highs[target]) & combinations.fit(
-            traits[row], targets.numbers[target]
-        )
-        return row[fits], targets.numbers[target[fits]]
-
-    chosen = np.arange(len(rows.mass))
-    if (
-        traits.size and tried.sum() <= _PAIRS_AT_ONCE
-    ):  # most candidates usually fit nothing, and need not be sorted
-        chosen = np.unique(fitting_among(chosen)[0])
-    chosen = chosen[order_of(rows.take(chosen))]
-    pieces = np.cumsum(tried[chosen]) // _PAIRS_AT_ONCE
-    for piece in np.split(chosen, np.flatnonzero(np.diff(pieces)) + 1):
-        row, numbers = fitting_among(piece)
-        for at in range(0, max(1, len(row)), _HITS_AT_ONCE):
-            yield rows.take(row[at : at + _HITS_AT_ONCE]), numbers[at : at + _HITS_AT_ONCE]
-
-
-async def _hits(
-    snapshot: Snapshot,
-    sieve: Sieve,
-    combinations: Combinations,
-    most_placements: int,
-    precursor: int,
-    precursor_mass: int,
-    rows: PeptideRows,
-    numbers: Array,
-) -> AsyncIterator[list[Hit]]:
-    set_ids = rows.set_ids.tolist()
-    origins = await sieve.passing(set(set_ids))
-    found = list(map(origins.get, set_ids))
-    if None in found:
-        kept = np.flatnonzero([origin is not None for origin in found])
-        rows, numbers, found = rows.take(kept), numbers[kept], list(filter(None, found))
+def _modified(hits: Hits, combinations: Combinations, numbers: Array, most: int) -> Iterator[Hits]:
+    """In pieces with a bounded number of ProForma strings."""
     spellers = {
         each: Speller(combinations.shifts, combinations.counts[each].tolist())
         for each in set(numbers.tolist())
     }
-    sequences, modified = rows.sequences.texts(), rows.mass + combinations.totals[numbers]
-    # Columns and `map`, since a loop over the hits would take longer than finding them.
-    columns: list[Sequence[Any]] = [
-        sequences,
-        (rows.mass / DALTON).tolist(),
-        missed_cleavages(rows.sequences, snapshot.settings.digestion.protease).tolist(),
-        *zip(*found, strict=True),
-        [precursor] * len(sequences),
-        (modified / DALTON).tolist(),
-        np.round((modified - precursor_mass) / precursor_mass * 1e6, 4).tolist(),
-    ]
-    if not combinations.shifts:
-        if sequences:
-            yield list(map(Hit, *columns, repeat(1), map(list, zip(sequences))))
-        return
-    hits, strings = [], 0
-    for number, fields in zip(numbers.tolist(), zip(*columns, strict=True), strict=True):
-        hits.append(Hit(*fields + spellers[number].spell(fields[0], most_placements)))
-        if (strings := strings + len(hits[-1].proforma)) >= _STRINGS_AT_ONCE:
-            yield hits
-            await asyncio.sleep(0)
-            hits, strings = [], 0
-    if hits:
-        yield hits
+    hits = hits._replace(modified_mass=hits.mass + combinations.totals[numbers])
+    spellings, strings = [], 0
+    for end, (number, sequence) in enumerate(zip(numbers.tolist(), hits.sequences, strict=True), 1):
+        spellings.append(spellers[number].spell(sequence.decode(), most))
+        if (strings := strings + len(spellings[-1][1])) >= _STRINGS_AT_ONCE or end == len(numbers):
+            yield hits.spelled(end - len(spellings), spellings)
+            spellings, strings = [], 0

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from pepstream.proteomics.kernel import Array, tight_kernel
-from pepstream.proteomics.ragged import Ragged, offsets_of, pack_bytes
+from pepstream.proteomics.ragged import Ragged, offsets_of, pack_bytes, pack_texts
 from pepstream.storage.connection import Connection
 
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
@@ -34,19 +34,10 @@ def optional_numbers(values: Sequence[int | None], dtype: type[np.generic]) -> N
     return Nullable(present.values, offsets_of(~is_null * np.dtype(dtype).itemsize))
 
 
-def texts(values: Sequence[str]) -> Ragged:
-    """A column of type `text`."""
-    joined = "".join(values)
-    if not joined.isascii():
-        return pack_bytes([value.encode() for value in values])
-    lengths = np.fromiter(map(len, values), np.int64, len(values))
-    return Ragged(np.frombuffer(bytearray(joined, "ascii"), np.uint8), offsets_of(lengths))
-
-
 def text_lists(lists: Sequence[Sequence[str]]) -> Ragged:
     """A column of type `text[]`."""
     counts = np.fromiter(map(len, lists), np.int64, len(lists))
-    items = texts(list(chain.from_iterable(lists)))
+    items = pack_texts(list(chain.from_iterable(lists)))
     offsets = offsets_of(items.lengths + 4)
     sized = np.empty(offsets[-1], np.uint8)
     _append(*items, True, offsets[:-1].copy(), sized)

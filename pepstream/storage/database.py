@@ -38,6 +38,7 @@ class Snapshot:
     taxonomy_token: str
     releases: dict[str, str]
     """The label of each source's last complete release."""
+    proteins: int = 0
 
     @property
     def settings(self) -> Settings:
@@ -121,7 +122,7 @@ class Database:
                     else:
                         assert row is not None
                         releases = msgspec.json.decode(row[4] or "{}")
-                        yield Snapshot(connection, build, row[0], row[1], row[2], row[3], releases)
+                        yield Snapshot(connection, build, row[0], row[1], row[2], row[3], releases, row[5])
                         return
                 if (await builds.active(connection)).id == failed.id:
                     raise PepstreamError("some of the database's tables are missing; run `pepstream rebuild`")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.peptide_key import peptide_keys
-from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.ragged import Ragged, pack_texts
 from pepstream.storage.binary import from_array
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
@@ -33,6 +33,9 @@ class PeptideRows(NamedTuple):
 
     def take(self, rows: Array) -> "PeptideRows":
         return PeptideRows(self.mass[rows], self.set_ids[rows], self.sequences.take(rows))
+
+
+NO_ROWS = PeptideRows(np.empty(0, np.int64), np.empty(0, np.int32), pack_texts([]))
 
 
 class SetFlags(NamedTuple):

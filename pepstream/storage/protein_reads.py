@@ -1,21 +1,43 @@
 """What queries read from the protein table."""
 
-from collections.abc import Collection
+from collections.abc import AsyncIterator, Collection, Iterable
 
+import msgspec
+import numpy as np
+
+from pepstream.storage.binary import from_array
 from pepstream.storage.connection import Connection, allow_table_scans
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
 from pepstream.storage.proteins import protein_from
-from schemas.protein import Protein
+from schemas.protein import DECOY_PREFIX, Protein
 from schemas.replies import ProteinSummary
 
 SQL = load_sql("protein_reads")
+_ACCESSIONS_AT_ONCE = 20_000
 
 
-async def accessions(connection: Connection, ids: Collection[int]) -> dict[int, tuple[str, bool]]:
-    """The accession of each protein that exists, and whether it is a decoy."""
-    rows = await connection.fetch(SQL["accessions"], integer_array(ids)) if ids else []
-    return {id_: (accession, is_decoy) for id_, accession, is_decoy in rows}
+async def accessions(connection: Connection, ids: Collection[int]) -> dict[int, str]:
+    """Of those that exist."""
+    rows = await connection.fetch(SQL["accessions"], integer_array(ids))
+    return {id_: accession for id_, accession, _ in rows}
+
+
+async def all_accessions(connection: Connection) -> AsyncIterator[Iterable[tuple[int, str]]]:
+    last = 0
+    while True:
+        ((sent, listed),) = await connection.fetch(SQL["accessions_after"], last, _ACCESSIONS_AT_ONCE)
+        if not sent:
+            return
+        ids = from_array(sent, np.int32)
+        yield zip(ids.tolist(), msgspec.json.decode(listed), strict=True)
+        last = int(ids.max())
+
+
+async def decoy_names(connection: Connection, ids: Collection[int]) -> dict[int, str]:
+    """In a decoy set, a target stands for its reversal."""
+    rows = await connection.fetch(SQL["accessions"], integer_array(ids))
+    return {id_: accession if is_decoy else DECOY_PREFIX + accession for id_, accession, is_decoy in rows}
 
 
 async def by_accessions(connection: Connection, wanted: Collection[str]) -> dict[str, Protein]:

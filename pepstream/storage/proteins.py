@@ -10,9 +10,9 @@ import msgspec
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.ragged import Ragged, pack_bytes
+from pepstream.proteomics.ragged import Ragged, pack_bytes, pack_texts
 from pepstream.proteomics.set_metadata import ProteinKind
-from pepstream.storage.binary import copy_columns, from_array, numbers, optional_numbers, text_lists, texts
+from pepstream.storage.binary import copy_columns, from_array, numbers, optional_numbers, text_lists
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
 from schemas.events import Copy, encode
@@ -127,7 +127,7 @@ def _columns(revision: int, copies: Mapping[int, Copy]) -> dict[str, Ragged]:
     return {
         "revision": numbers(np.full(len(entries), revision, np.int64)),
         "id": numbers(np.fromiter(copies, np.int32)),
-        "source": texts([copy.source for copy in copies.values()]),
+        "source": pack_texts([copy.source for copy in copies.values()]),
         "digest": pack_bytes([copy.digest for copy in copies.values()]),
         "taxon_id": numbers(np.array(field("taxon_id"), np.int32)),
         "is_decoy": numbers(np.array(field("is_decoy"), np.bool_)),
@@ -137,7 +137,7 @@ def _columns(revision: int, copies: Mapping[int, Copy]) -> dict[str, Ragged]:
         ),
         "aliases": text_lists([aliases_of(entry) for entry in entries]),
         **{
-            name: texts(field(name))
+            name: pack_texts(field(name))
             for name in ("accession", "sequence", "entry_name", "name", "component_name")
         },
         **{

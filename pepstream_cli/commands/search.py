@@ -109,10 +109,10 @@ def command(site: Site, **given: Any) -> None:
         raise click.UsageError("give a mass, or --precursors")
 
     from pepstream.queries.errors import QueryError
-    from pepstream.queries.formats import hits_as
+    from pepstream.queries.hits import hits_as
     from pepstream.queries.modification_tables import read_modifications
     from pepstream.queries.precursor_tables import read_precursors
-    from pepstream.queries.search import search
+    from pepstream.queries.search import search_in_columns
     from pepstream_cli.running import run
     from pepstream_cli.site import open_database
 
@@ -129,7 +129,7 @@ def command(site: Site, **given: Any) -> None:
         )
         try:
             async with open_database(site) as database, database.snapshot() as snapshot:
-                async for text in hits_as(given["format"], search(snapshot, asked), snapshot):
+                async for text in hits_as(given["format"], search_in_columns(snapshot, asked), snapshot):
                     sys.stdout.buffer.write(text)
         except QueryError as error:
             item = re.match(r"(\w+)\[(\d+)\]", error.field)

@@ -17,8 +17,8 @@ WHERE EXISTS (SELECT FROM pepstream.build WHERE id = $1 AND id >= active_build);
 
 -- name: point_in_time
 SELECT r.number, r.token::text, (SELECT min(revision) FROM slice), s.taxonomy_token::text,
-       (SELECT jsonb_object_agg(source, label) FROM release WHERE is_current)
-FROM state s, (SELECT number, token FROM revision ORDER BY number DESC LIMIT 1) r;
+       (SELECT jsonb_object_agg(source, label) FROM release WHERE is_current), r.proteins
+FROM state s, (SELECT number, token, proteins FROM revision ORDER BY number DESC LIMIT 1) r;
 
 -- name: create
 INSERT INTO pepstream.build (settings) VALUES ($1) RETURNING id;

@@ -1,6 +1,10 @@
 -- name: accessions
 SELECT id, accession, is_decoy FROM protein WHERE id = ANY($1::text::integer[]);
 
+-- name: accessions_after
+SELECT array_send(array_agg(id)), json_agg(accession)
+FROM (SELECT id, accession FROM protein WHERE id > $1 ORDER BY id LIMIT $2) next;
+
 -- name: by_accessions
 SELECT * FROM protein WHERE accession = ANY($1::text[]);
 

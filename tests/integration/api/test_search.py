@@ -10,7 +10,8 @@ from decimal import Decimal
 import pytest
 from pyteomics import fasta, mass, proforma
 
-from pepstream.queries import search
+from pepstream.queries import candidates, origins, search
+from pepstream.storage import protein_reads
 from schemas import limits
 from tests.integration.api.world import as_model_row, without_mass
 from tests.support.model import weigh
@@ -65,13 +66,14 @@ def of_leptin(hits):
     return [hit for hit in hits if hit["sequence"] == "INDISHTQSVSSK"]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(14))
 async def test_search_equals_the_enumeration(api, rows, monkeypatch, seed):
     rng = random.Random(seed)
     if seed % 2:
-        for name, size in (("CANDIDATES", 40), ("RANGES", 7), ("PAIRS", 60), ("HITS", 11), ("STRINGS", 5)):
-            monkeypatch.setattr(search, f"_{name}_AT_ONCE", size)
-    modifications, cap = rng.sample(POOL, seed % 6 + 1), rng.randint(0, 3)
+        for name, size in (("CANDIDATES", 40), ("RANGES", 7), ("PAIRS", 60), ("HITS", 11)):
+            monkeypatch.setattr(candidates, f"_{name}_AT_ONCE", size)
+        monkeypatch.setattr(search, "_STRINGS_AT_ONCE", 5)
+    modifications, cap = rng.sample(POOL, seed % 7), rng.randint(0, 3)
     heaviest, decoys = 1_300, seed % 3 == 0
     weighed = [
         (key, each)
@@ -217,3 +219,19 @@ async def test_a_search_that_would_explode_is_refused_with_the_limit(api):
         max_variable_modifications=4,
     )
     assert f"{limits.MAX_COMBINATIONS_IN_ALL:,}" in refusal["detail"]
+
+
+async def test_hits_name_the_same_proteins_once_all_accessions_are_read_at_once(api, rows, monkeypatch):
+    monkeypatch.setattr(protein_reads, "_ACCESSIONS_AT_ONCE", 7)
+    monkeypatch.setattr(candidates, "_HITS_AT_ONCE", 5)
+    for name in ("_accessions", "_origins"):
+        monkeypatch.setattr(getattr(origins, name), "_version", None)
+    reply = await api.post(
+        "/v1/search", precursors=[{"mass": 900}], tolerance={"lower": 20, "upper": 20, "unit": "da"}
+    )
+    assert origins._accessions._rows.is_whole
+    assert {hit["sequence"]: as_model_row(hit) for hit in reply["hits"]} == {
+        sequence: without_mass(row)
+        for (sequence, is_decoy), row in rows.items()
+        if 880 <= row["mass"] <= 920 and not is_decoy
+    }
