@@ -1,5 +1,6 @@
 """Modifications from a table, in MaCPepDB's columns or in those of `/v1`."""
 
+import logging
 import re
 
 from pepstream.files.cells import DecimalMark, decimal_mark, is_missing, parse_decimal
@@ -27,6 +28,8 @@ _COLUMNS = {
 }
 _REQUIRED = ("amino_acid", "mass_delta", "mod_type")
 _IS_STATIC = {"static": True, "fixed": True, "true": True, "variable": False, "false": False}
+
+logger = logging.getLogger(__name__)
 
 
 def read_modifications(path: str, encoding: str | None = None) -> list[tuple[str, Modification]]:
@@ -77,6 +80,11 @@ def _modification(table: Table, row: Row, mark: DecimalMark | None) -> Modificat
         raise ValueError(f"{quoted(kind)} is no mod_type; write Static or Variable")
     if abs(mass_delta := parse_decimal(delta, mark)) > MAX_MASS:
         raise ValueError(f"{quoted(delta)} is too large for a mass in dalton; check its decimal point")
+    if residue and position.endswith("bond"):
+        advice = f"for {quoted(residue)} alone, write Terminus-{position[0].upper()}"
+        logger.warning(
+            "%s, line %d: %s applies whatever the residue; %s", table.name, row.line, quoted(place), advice
+        )
     return Modification(
         mass_delta=mass_delta,
         residue=None if position.endswith("bond") else residue,

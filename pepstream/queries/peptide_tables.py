@@ -73,8 +73,9 @@ def open_peptide_table(
 
 
 def _sequence(cell: str) -> str | None:
-    """`#VALUE!` is a spreadsheet's error. A leading apostrophe is what keeps `-.PEPTIDE.K` from being a formula."""
-    sequence = None if cell.startswith("#") else bare_sequence(cell.removeprefix("'"))
+    if cell.startswith("#") or cell.lower() in ("total", "totals"):  # a spreadsheet's error, or its last row
+        return None
+    sequence = bare_sequence(cell.removeprefix("'"))  # which keeps `-.PEPTIDE.K` from being a formula
     return sequence if sequence and len(sequence) <= MAX_QUERY_LENGTH else None
 
 

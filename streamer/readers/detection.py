@@ -34,6 +34,9 @@ _MISTAKES = {
     ),
     r"[{\[]\s*[\"{]": "it is JSON; download the entries as text, XML or FASTA",
     r"(?m)LOCUS  |ID   .* BP\.$": "it is a GenBank or EMBL file; download its proteins as FASTA",
+    r">(?:P1|F1|DL|DC|RL|RC);\S": (
+        "it is in PIR format, whose description lines would be read as residues; convert it to FASTA"
+    ),
     r"@.*\n[ACGTN]+\n\+": "it holds DNA reads (FASTQ), not proteins; give a protein FASTA file",
     r"\d+\t\|": "it is one file of a taxdump; give the whole archive or its folder",
     r"version https://git-lfs": "it is a Git LFS pointer; fetch the real file with `git lfs pull`",

@@ -109,8 +109,8 @@ def test_a_first_peptide_that_may_be_a_heading_is_kept_with_a_warning(saved, cap
 
 
 @pytest.mark.parametrize("text", ["Peptide\nACMSK\n{}\n", "n,Peptide\n1,ACMSK\n2,{}\n"])
-@pytest.mark.parametrize("error", ["#VALUE!", "#NAME?", "#N/A"])
-def test_a_spreadsheets_error_refuses_a_watchlist_and_is_counted_for_the_page(saved, text, error):
+@pytest.mark.parametrize("error", ["#VALUE!", "#NAME?", "#N/A", "Total"])
+def test_a_spreadsheets_error_or_total_refuses_a_watchlist_and_is_counted_for_the_page(saved, text, error):
     path = saved(text.format(error))
     with pytest.raises(InputError, match=r"line 3: .* is not a peptide"):
         read_peptides(path)
@@ -139,13 +139,14 @@ def test_a_file_without_peptides_is_refused(saved, text, cause):
         sequences_in(saved(text))
 
 
-def test_modifications_are_read_with_decimal_commas(saved):
+def test_modifications_are_read_with_decimal_commas(saved, caplog):
     text = "Mods\nName;Amino acid;Mass delta;Mod type;Position\n"
     text += "Ox;M;15,995;variable;Anywhere\nTMT;A;229,1629;Static;Bond-N\n"
     assert [each for _, each in read_modifications(saved(text))] == [
         Modification(mass_delta=15.995, residue="M", name="Ox"),
         Modification(mass_delta=229.1629, position="n_bond", is_static=True, name="TMT"),
     ]
+    assert "line 4: 'Bond-N' applies whatever the residue" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -106,6 +106,7 @@ def test_an_unknown_encoding_is_refused(refusal, encoding):
         ("<!DOCTYPE html>\n<html><body>404</body></html>", "HTML page"),
         (">chr1\nGATTACAGATTACANNgattaca\n", "DNA"),
         (">rna\nGAUUACAGAUUACA\n", "DNA or RNA"),
+        (">P1;CCHU\nCytochrome c\nMGDVEKGK*\n", "PIR"),
         ("@read1\nGATTACA\n+\nIIIIIII\n", "FASTQ"),
         ("ID   X56734; SV 1; linear; mRNA; STD; PLN; 1859 BP.\nXX\n", "EMBL"),
         ('{"results": []}', "JSON"),
