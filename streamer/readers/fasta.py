@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from pepstream.files.decoding import Text
+from pepstream.files.streams import quoted
 from schemas.errors import InputError
 from schemas.protein import Protein, Rejection
 from streamer.inputs import Entry, ReadOptions
@@ -23,6 +24,7 @@ _COMMENT = re.compile(r"^[ \t]*[;#].*", re.MULTILINE)
 _NOT_SEQUENCE = re.compile(r"^[ \t]*[>;#].*|[^A-Za-z\n]+", re.MULTILINE)
 _LATE_HEADER = re.compile(r"\n[^;#>\n]*+>")
 _CAPITAL_OR_MARK = bytes(byte if ord("A") <= byte <= ord("Z") else ord("?") for byte in range(256))
+_LETTERS_A_BLOCK = 10
 _BASES = "ACGTUN"
 _FEWEST_BASES_IN_A_FILE = 12
 _FEWEST_BASES_IN_A_RECORD = 60
@@ -77,7 +79,7 @@ def _entry(
     try:
         if not header.accession:
             raise BrokenEntryError("its header is empty; put an id after the >")
-        sequence = body if is_clean else residues(_COMMENT.sub("", body))
+        sequence = body if is_clean else _cleaned(body)
         if (
             not sequence[:_FEWEST_BASES_IN_A_RECORD].strip(_BASES)
             and len(sequence) >= _FEWEST_BASES_IN_A_RECORD
@@ -97,6 +99,19 @@ def _entry(
         return checked_entry(protein, line, header.organism, options, title)
     except BrokenEntryError as error:
         return rejection(name, line, error, header.accession, f">{title[:200]}")
+
+
+def _cleaned(body: str) -> str:
+    """Small letters are residues too, but not as words above a sequence that has none."""
+    body = _COMMENT.sub("", body)
+    first, _, rest = body.strip().partition("\n")
+    if rest.isupper() and first != first.upper():
+        widths = {len(word) for word in first.split()[:-1] if not word.isdigit()}
+        if widths - {_LETTERS_A_BLOCK} or "o" in first or "u" in first:
+            raise BrokenEntryError(
+                f"{quoted(first)} looks like the rest of its header; put a header on one line"
+            )
+    return residues(body)
 
 
 def _is_nucleic(letters: str, share: float) -> bool:

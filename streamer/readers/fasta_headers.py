@@ -4,6 +4,8 @@ import re
 
 from msgspec import Struct
 
+from schemas.protein import DECOY_PREFIX
+
 _DECOY_WORD = r"(?:decoy\d*|rev(?:erse|ersed)?|xxx|shuffled?|random|scrambled)"
 # Names of real proteins. REV_HV1H2 and its kin are UniProt's for the Rev protein of lentiviruses.
 _ONLY_LOOKS_MARKED = (
@@ -11,10 +13,16 @@ _ONLY_LOOKS_MARKED = (
     r"|rev[_-](?:erb|protein)|reverse[_-](?:transcriptase|gyrase)"
 )
 _DECOY_PREFIX = re.compile(
-    rf"(?!{_ONLY_LOOKS_MARKED})(?:{_DECOY_WORD}(?:_+|[-:|]|[.\s]*(?=(?:sp|tr)\|))|###(?:rev|rnd)###|##)",
+    rf"(?:CON__)?(?!{_ONLY_LOOKS_MARKED})(?:{_DECOY_WORD}(?:_+|[-:|]|[.\s]*(?=(?:sp|tr)\|))"
+    r"|###(?:rev|rnd)###|##|(?-i:RRRRR|DECOY(?:\s+(?!RECEPTOR))?(?=\S)))",
     re.IGNORECASE,
 )
 _DECOY_SUFFIX = re.compile(r"[_-](?:decoy|reversed|shuffled)\Z", re.IGNORECASE)
+_DECOY_ACCESSION = re.compile(rf"[A-Z0-9]{{6,10}}(?:-[0-9]+)?[_.-]{_DECOY_WORD}", re.IGNORECASE)
+_DECOY_NAME = re.compile(
+    r"(?:DECOY|REVERSED|SHUFFLED)\b(?! RECEPTOR)|(?i:(?:decoy|reversed|shuffled|random(?:ized)?) (?:sequence|protein))"
+)
+_DECOY_ENDINGS = (" DECOY", "REVERSED", "(decoy)", "(reversed)")
 _DECOY_ENTRY_NAME = re.compile(
     rf"({_DECOY_WORD}_+)[^_]+_[^_]+|[^_]+_[^_-]+([_-]{_DECOY_WORD})", re.IGNORECASE
 )
@@ -47,6 +55,17 @@ class Header(Struct, gc=False):
 
 def parse_header(line: str) -> Header:
     """`line` comes without its `>`. Any text is a header, though its accession may be empty."""
+    header = _parse(line)
+    if not header.is_decoy and (
+        _DECOY_NAME.match(header.name)
+        or header.name.endswith(_DECOY_ENDINGS)
+        or line.rstrip().endswith(_DECOY_ENDINGS)
+    ):
+        header.is_decoy, header.accession = True, header.accession and DECOY_PREFIX + header.accession
+    return header
+
+
+def _parse(line: str) -> Header:
     if (usual := _AS_UNIPROT_WRITES_IT.fullmatch(line)) and line.isprintable():
         section, accession, entry_name, other_id, name, organism, taxon, gene = usual.groups()
         if section:
@@ -60,6 +79,8 @@ def parse_header(line: str) -> Header:
         header = _uniprot_id(prefix, *uniprot.groups())
         description = line[uniprot.end() :].strip()
     else:
+        if prefix[-1:].isspace():
+            line = f"{prefix.rstrip()}_{line[len(prefix) :]}"
         accession, description, *_ = [*line.split(maxsplit=1), "", ""]
         header = Header(accession, is_decoy=bool(prefix or _DECOY_SUFFIX.search(accession)))
         if "|" in accession and not header.is_decoy:
@@ -77,7 +98,7 @@ def _uniprot_id(prefix: str, section: str, accession: str, entry_name: str) -> H
     """Wherever a decoy's mark stands, it ends up in the accession, which so differs from its target's."""
     if prefix[-1:].isspace():
         prefix = prefix.rstrip() + "_"
-    is_decoy = bool(prefix) or _is_marked(accession)
+    is_decoy = bool(prefix or _DECOY_ACCESSION.fullmatch(accession)) or _is_marked(accession)
     if not is_decoy and (marked := _DECOY_ENTRY_NAME.fullmatch(entry_name)):
         is_decoy, prefix, accession = True, marked[1] or "", accession + (marked[2] or "")
     elif not is_decoy and (suffix := _DECOY_SUFFIX.search(entry_name)):

@@ -66,11 +66,44 @@ def test_a_decoy_keeps_its_prefix_in_its_accession(proteins, prefix, form):
         ("sp|P12345|rev_A_HUMAN", "rev_P12345"),
         ("DECOY sp|P12345|A_HUMAN", "DECOY_P12345"),
         ("NP_1_decoy", "NP_1_decoy"),
+        ("sp|P12345_rev|A_HUMAN", "P12345_rev"),
+        ("DECOY T4", "DECOY_T4"),
+        ("DECOYT4", "DECOYT4"),
+        ("RRRRRsp|P12345|A_HUMAN", "RRRRRP12345"),
+        ("CON__REV__P12345", "CON__REV__P12345"),
+        ("sp|P12345|A_HUMAN DECOY", "DECOY_P12345"),
+        ("T4 Reversed sequence of", "DECOY_T4"),
     ],
 )
 def test_a_decoy_marked_elsewhere_still_differs_from_its_target(proteins, first_word, accession):
     [decoy] = proteins(f">{first_word} A OS=Homo sapiens OX=9606\nVWKM\n")
     assert (decoy.accession, decoy.is_decoy) == (accession, True)
+
+
+@pytest.mark.parametrize(
+    "rest", ["A - REVERSED OS=Homo sapiens OX=9606", "A OX=9606 - REVERSED", "A (decoy)"]
+)
+def test_a_decoy_marked_after_its_name_still_differs_from_its_target(proteins, rest):
+    [decoy] = proteins(f">sp|P12345|A_HUMAN {rest}\nVWKM\n")
+    assert (decoy.accession, decoy.is_decoy) == ("DECOY_P12345", True)
+
+
+@pytest.mark.parametrize("name", ["Decoy receptor 3", "DECOY RECEPTOR 3", "Reverse gyrase", "Protein Rev"])
+def test_a_real_protein_with_a_description_like_a_mark_is_no_decoy(proteins, name):
+    assert not proteins(f">sp|P12345|A_HUMAN {name} OS=Homo sapiens OX=9606\nMKWV\n")[0].is_decoy
+
+
+@pytest.mark.parametrize("rest", ["kinase large chain", "Homo sapiens", "isoform"])
+def test_the_second_line_of_a_header_is_not_read_as_residues(read, rest):
+    [rejected] = read(f">a Serine\n{rest}\nMKWVTFIS\n")
+    assert (rejected.accession, rejected.line) == ("a", 1)
+    assert "rest of its header" in rejected.cause
+
+
+@pytest.mark.parametrize("first", ["mkwvtfisll", "1 mkwvtfisll llfssaysrg 20", "mkwvTFIS"])
+def test_a_first_line_of_masked_residues_is_read(proteins, first):
+    [protein] = proteins(f">a\n{first}\nDAHK\n")
+    assert protein.sequence == "".join(filter(str.isalpha, first)).upper() + "DAHK"
 
 
 @pytest.mark.parametrize(
