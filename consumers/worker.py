@@ -25,6 +25,7 @@ from pepstream.storage.builds import Build
 from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.retry import retrying, run_together
 from pepstream.storage.workers import News
+from schemas.settings import Settings
 
 _T = TypeVar("_T")
 
@@ -80,13 +81,14 @@ class _Worker:
             MetadataAgent(self._database),
         )
         writers = self._options.writers
-        asyncio.get_running_loop().run_in_executor(None, load_kernels, (await self._build()).settings)
+        settings = (await self._build()).settings
         concurrency: dict[str, int] = {agent.topic: 1 for agent in log_agents}
         async with running_agents(
             concurrency | {"peptides": writers, "metadata": 1, "watch": 1, "indexes": 1}
         ) as submit:
             loops: list[Work] = [
                 self._beat,
+                partial(_load_kernels, settings),
                 *(partial(self._feed, submit, agent, self._listen(agent.topic)) for agent in log_agents),
                 *(
                     partial(self._prompt, submit, "peptides", peptides.catch_up, self._listen("revision"))
@@ -176,6 +178,12 @@ class _Worker:
                 if ended := await workers.evict_hung(connection, timeout):
                     logger.warning("Ended %d sessions of a worker that had stopped answering", ended)
                 await asyncio.sleep(min(timeout / 5, 2))
+
+
+async def _load_kernels(settings: Settings) -> None:
+    """It then stays, as the worker's loops do."""
+    await asyncio.to_thread(load_kernels, settings)
+    await asyncio.Event().wait()
 
 
 async def _meanwhile(work: Awaitable[None], ahead: Awaitable[_T]) -> _T:

@@ -1,5 +1,6 @@
 """The entry point, and the list of commands."""
 
+import os
 from importlib import import_module
 
 import click
@@ -54,4 +55,6 @@ def pepstream() -> None:
 
 
 def main() -> None:
+    # Nothing here multiplies large matrices, and numpy's threads for that spin on every core while it starts.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     pepstream(prog_name="pepstream")

@@ -1,4 +1,4 @@
-"""Results as text, piece by piece: JSON, tables, plain lists and FASTA."""
+"""Results as text, piece by piece: JSON and tables."""
 
 import csv
 import io
@@ -6,12 +6,10 @@ from collections.abc import AsyncIterable, AsyncIterator, Iterable, Sequence
 from typing import Any
 
 import msgspec
-from msgspec.structs import astuple
 
 from pepstream.files.cells import safe_cell
-from pepstream.files.streams import printable
 from pepstream.storage.database import Snapshot
-from schemas.replies import Hit, PointInTime
+from schemas.replies import PointInTime
 from schemas.requests import Format
 
 MEDIA_TYPES: dict[Format, str] = {
@@ -51,40 +49,5 @@ async def json_array(pieces: AsyncIterable[Sequence[Any]]) -> AsyncIterator[byte
     yield b"[]" if lead == b"[" else b"]"
 
 
-async def hits_as(form: Format, pieces: AsyncIterable[list[Hit]], snapshot: Snapshot) -> AsyncIterator[bytes]:
-    if form == "json":
-        head, tail = b'{"snapshot":' + msgspec.json.encode(point_in_time(snapshot)) + b',"hits":', b"}\n"
-        body = json_array(pieces)
-    else:
-        head, tail = table_rows([Hit.__struct_fields__]) if form == "tsv" else b"", b""
-        body = _lines(form, pieces)
-    async for text in body:
-        yield head + text
-        head = b""
-    yield head + tail
-
-
 def _inert(value: Any) -> str:
     return safe_cell(cell(value).replace("\r", "\n"))  # csv may leave a carriage return unquoted
-
-
-async def _lines(form: Format, pieces: AsyncIterable[list[Hit]]) -> AsyncIterator[bytes]:
-    last, count = None, 0
-    async for hits in pieces:
-        if form == "tsv":
-            yield table_rows(map(astuple, hits))
-            continue
-        lines = []
-        for hit in hits:
-            key = hit.precursor, hit.sequence, hit.is_decoy
-            if form == "proforma":
-                lines += hit.proforma
-            elif key != last:  # a peptide's combinations follow each other
-                last, count = key, count + 1
-                lines += [_fasta_header(hit, count), hit.sequence] if form == "fasta" else [hit.sequence]
-        yield "".join(f"{line}\n" for line in lines).encode()
-
-
-def _fasta_header(hit: Hit, number: int) -> str:
-    name = f"{'DECOY_' if hit.is_decoy else ''}peptide_{number}"
-    return f">{name} precursor={hit.precursor} OX={hit.taxon_lca} proteins={printable(cell(hit.proteins))}"

@@ -8,6 +8,7 @@ import asyncpg
 
 from pepstream.storage import builds
 from pepstream.storage.connection import Connection, allow_table_scans
+from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
 
 SQL = load_sql("ledger")
@@ -22,6 +23,10 @@ class Sightings(NamedTuple):
     sequence_hashes: Sequence[int]
     accessions: Sequence[str]
     digests: Sequence[bytes]
+
+    def packed(self) -> tuple[str, ...]:
+        """All but the digests, each as one text. A reader lets no accession with a line feed through."""
+        return *map(integer_array, self[:3]), "\n".join(self.accessions)
 
 
 class Difference(NamedTuple):
@@ -45,14 +50,13 @@ class Ledger:
         return cls(session)
 
     async def note(self, file: int, entries: Sightings) -> None:
-        columns = ("file", "number", "line", "sequence_hash", "accession")
-        rows = zip([file] * len(entries.numbers), *entries[:4], strict=True)
-        await self._session.copy_records_to_table("seen", records=rows, columns=columns)
+        await self._session.execute(SQL["note"], file, *entries.packed())
 
     async def note_and_compare(self, file: int, entries: Sightings, source: str) -> set[int]:
         """Returns the numbers of the entries that the source does not hold in this form."""
         async with self._active_build():
-            return set(await self._session.fetchval(SQL["compare"], source, file, *entries))
+            digests = b"".join(entries.digests)
+            return set(await self._session.fetchval(SQL["compare"], file, *entries.packed(), source, digests))
 
     async def note_rejected(self, file: int, accessions: Sequence[str]) -> None:
         await self._note_accessions("seen", file, accessions)

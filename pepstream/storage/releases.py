@@ -60,11 +60,6 @@ async def next_border(connection: Connection, after: int) -> int | None:
     return revision
 
 
-async def label_after(connection: Connection, source: str, number: int) -> str | None:
-    label: str | None = await connection.fetchval(SQL["label_after"], source, number)
-    return label
-
-
 async def listed(
     connection: Connection,
     *,

@@ -4,20 +4,24 @@ CREATE TEMPORARY TABLE seen (
     number bigint, line bigint, sequence_hash bigint, file integer, verdict "char", accession text COLLATE "C");
 CREATE TEMPORARY TABLE retired (file integer, accession text COLLATE "C");
 
+-- name: note
+INSERT INTO seen (file, number, line, sequence_hash, accession)
+SELECT $1, unnest($2::text::bigint[]), unnest($3::text::bigint[]), unnest($4::text::bigint[]),
+       unnest(string_to_array($5, E'\n'));
+
 -- name: compare
+-- $7 holds the entries' digests, 16 bytes each.
 WITH compared AS (
     INSERT INTO seen
-    SELECT n.number, n.line, n.sequence_hash, $2,
-           CASE WHEN stored.digest IS NULL THEN 'a' WHEN stored.digest = n.digest THEN 'u' ELSE 'c' END::"char",
+    SELECT n.number, n.line, n.sequence_hash, $1,
+           CASE coalesce(
+                    (SELECT digest FROM protein WHERE accession = n.accession AND source = $6),
+                    (SELECT digest FROM shadowed_protein WHERE accession = n.accession AND source = $6), '')
+               WHEN substring($7::bytea FROM n.place FOR 16) THEN 'u' WHEN '' THEN 'a' ELSE 'c' END::"char",
            n.accession
-    FROM unnest($3::bigint[], $4::bigint[], $5::bigint[], $6::text[], $7::bytea[])
-        AS n(number, line, sequence_hash, accession, digest)
-    LEFT JOIN LATERAL (
-        SELECT digest FROM protein WHERE accession = n.accession AND source = $1
-        UNION ALL
-        SELECT digest FROM shadowed_protein WHERE accession = n.accession AND source = $1
-        LIMIT 1
-    ) stored ON true
+    FROM (SELECT unnest($2::text::bigint[]), unnest($3::text::bigint[]), unnest($4::text::bigint[]),
+                 unnest(string_to_array($5, E'\n')), generate_series(1, length($7::bytea), 16)
+    ) AS n(number, line, sequence_hash, accession, place)
     RETURNING number, verdict
 )
 SELECT coalesce(array_agg(number), '{}') FROM compared WHERE verdict <> 'u';
@@ -36,6 +40,7 @@ SELECT DISTINCT accession FROM retired r WHERE NOT EXISTS (SELECT FROM seen WHER
 
 -- name: settle
 -- The last entry under each accession counts, unless a later file retires it.
+SET LOCAL default_statistics_target = 10;
 ANALYZE seen, retired;
 CREATE TEMPORARY TABLE counted AS
 SELECT number, verdict, accession FROM (

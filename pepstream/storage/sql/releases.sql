@@ -49,9 +49,6 @@ WHERE (SELECT active_build FROM pepstream.installation) = $1
 GROUP BY f.id HAVING coalesce(bool_and(t.after_revision >= f.after_revision AND t.revision <= f.revision), true)
 ON CONFLICT DO NOTHING;
 
--- name: label_after
-SELECT label FROM release WHERE source = $1 AND number > $2 ORDER BY number DESC LIMIT 1;
-
 -- name: listed
 -- With $1, only the one that each source is at. Else those that the peptides reflect, newest first.
 SELECT r.number, r.source, r.label, r.published_at, r.added, r.changed, r.deleted, r.unchanged,
