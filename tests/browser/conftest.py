@@ -10,7 +10,7 @@ from contextlib import AsyncExitStack
 
 import pytest
 import pytest_asyncio
-from playwright.async_api import async_playwright, expect
+from playwright.async_api import async_playwright
 
 from pepstream_cli.options import Site
 from tests.browser.visiting import Served, Visitors
@@ -20,11 +20,19 @@ from tests.support.postgres import new_database
 from tests.support.samples import DEMO_PROTEINS, DEMO_TAXDUMP
 from tests.support.stack import running_stack
 
+UNUSED_FEATURES = (
+    # The address bar's pop-ups cost each new page three times what it costs itself.
+    *("WebUIOmniboxPopup", "WebUIOmniboxAimPopup"),
+    # This list replaces Playwright's, which keeps input and navigation reliable and the browser to itself.
+    *("AvoidUnnecessaryBeforeUnloadCheckSync", "DestroyProfileOnBrowserClose", "PaintHolding"),
+    *("AvoidCorsURLLoaderRestartOnRedirect", "ThirdPartyStoragePartitioning", "HttpsUpgrades"),
+    *("HttpsFirstBalancedModeAutoEnable", "LensOverlay", "MediaRouter", "OptimizationHints"),
+    *("NetworkTimeServiceQuerying", "AimEnabled", "PreconnectToSearch"),
+)
 FLAGS = (
     *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync"),
+    *("--disable-component-update", "--disable-sync", f"--disable-features={','.join(UNUSED_FEATURES)}"),
 )
-expect.set_options(timeout=30_000)
 
 
 @pytest_asyncio.fixture(scope="module", loop_scope="module")
@@ -63,5 +71,5 @@ async def visitors(browser):
 
 @pytest_asyncio.fixture(loop_scope="module")
 async def page(visitors, served):
-    """A guest's, still blank. Addresses are relative: `await page.goto("#/status")`."""
+    """A guest's, still blank. Addresses are relative: `await visit(page, "#/status")`."""
     return await visitors.open(served.address)

@@ -13,7 +13,7 @@ from playwright.async_api import expect
 from api.app import ApiOptions, create_app
 from pepstream.spectra.projects.runner import Runner
 from pepstream.spectra.projects.store import Store
-from tests.browser.visiting import Served, settled
+from tests.browser.visiting import Served, activate, button, downloaded, link, settled, visit
 from tests.integration.api.client import Api
 from tests.integration.projects.lab import PROTEINS, SCANS, TRUTH
 from tests.support.samples import write_taxdump
@@ -39,10 +39,16 @@ async def served(module_site):
         await asyncio.wait([runner])
 
 
+async def tasks_done(page, count):
+    """A task's results can show before its end does, and at its end the view is drawn again."""
+    await expect(page.locator(".tasks .badge")).to_have_text(["Done"] * count)
+    await settled(page)
+
+
 async def test_an_upload_leads_to_an_annotated_spectrum_that_only_its_owner_sees(visitors, served, tmp_path):
     page = await visitors.open(served.address, await served.new_user("ada"))
     visitors.tolerate("status of 404", "status of 422")
-    await page.get_by_role("link", name="Projects").first.click()
+    await activate(link(page, "Projects"))
     mz, height = SCANS[0].peaks[0]
     envelopes = write_env(
         tmp_path / "ms1.env", [(SCANS[0], 1234.5678, 2, [(mz, height), (mz + 0.5, height / 2)])]
@@ -52,7 +58,8 @@ async def test_an_upload_leads_to_an_annotated_spectrum_that_only_its_owner_sees
     )
     await expect(page.get_by_label("Name", exact=True)).to_have_value("run")
     await page.get_by_label("Name", exact=True).fill(NAME)
-    await page.get_by_role("button", name="Create project").click()
+    await activate(button(page, "Create project"))
+    await tasks_done(page, 2)
     await expect(page.locator(".tiles")).to_contain_text("Envelopes")
     await expect(page.locator("h1")).to_have_text(NAME)
     project = page.url
@@ -61,25 +68,23 @@ async def test_an_upload_leads_to_an_annotated_spectrum_that_only_its_owner_sees
     page.once("dialog", lambda dialog: dialog.accept())  # by its name it could be a run
     await page.locator(".drop input").set_input_files(notes)
     await expect(page.get_by_role("alert")).to_contain_text("notes.txt: it holds no spectra")
-    await page.get_by_role("button", name="Dismiss").click()
+    await activate(button(page, "Dismiss"))
 
-    await page.get_by_role("link", name="Identify", exact=True).click()
+    await activate(link(page, "Identify"))
     await page.get_by_label("Fragment tolerance").fill("0.02")
-    await page.get_by_role("button", name="Start Identify").click()
-    await expect(page.locator(".tiles")).to_contain_text("Identified at 1% FDR", timeout=120_000)
-    await page.get_by_role("link", name="3. Identify").click()
+    await activate(button(page, "Start Identify"))
+    await tasks_done(page, 3)
+    await expect(page.locator(".tiles")).to_contain_text("Identified at 1% FDR")
+    await activate(link(page, "3. Identify"))
     await expect(page.get_by_role("log")).to_contain_text("Done")
 
-    await page.get_by_role("link", name="Identifications").click()
-    async with page.expect_download() as download:
-        await page.get_by_role("link", name="Download TSV").click()
-    rows = list(
-        csv.DictReader(io.StringIO((await (await download.value).path()).read_text()), delimiter="\t")
-    )
+    await activate(link(page, "Identifications"))
+    table = await downloaded(page, link(page, "Download TSV"))
+    rows = list(csv.DictReader(io.StringIO(table), delimiter="\t"))
     assert len(rows) > 0.9 * len(TRUTH)
     assert all(TRUTH[row["native_id"]] == row["peptide"] for row in rows)
 
-    await page.locator("tbody a").first.click()
+    await activate(page.locator("tbody a").first)
     scan = SCANS[int(rows[0]["scan"]) - 1]
     await expect(page.locator(".ladder")).to_have_attribute(
         "aria-label", re.compile(f"^{scan.peptide}, with")
@@ -97,24 +102,27 @@ async def test_an_upload_leads_to_an_annotated_spectrum_that_only_its_owner_sees
 
     await page.keyboard.press("Shift+ArrowUp")
     await expect(page).to_have_url(f"{project}/spectra?scan={scan.parent}")
-    await page.locator("[aria-label=Chromatogram] .nsewdrag").click(
-        position={"x": 2, "y": 20}, force=True, delay=100
-    )
-    await expect(page.locator(".annotation-text")).to_contain_text("1234.57")
     await page.keyboard.press("ArrowRight")
-    await expect(page.get_by_role("heading", name="Scan 5 · MS1")).to_be_visible()
+    await expect(page.get_by_role("heading", name=f"Scan {scan.parent + 4} · MS1")).to_be_visible()
+    await settled(page)
+    # Plotly takes a click for the point that it last showed under the pointer.
+    await page.locator("[aria-label=Chromatogram] .nsewdrag").hover(position={"x": 2, "y": 20})
+    await expect(page.locator(".hovertext")).to_contain_text(["Scan 1,"])
+    await page.mouse.down()
+    await page.mouse.up()
+    await expect(page).to_have_url(f"{project}/spectra?scan=1")
+    await expect(page.locator(".annotation-text")).to_contain_text(["1234.57"])
 
-    await page.get_by_role("link", name="Taxa", exact=True).click()
+    await activate(link(page, "Taxa"))
     await expect(page.locator(".sunburst .slice").first).to_be_visible()
 
     guest = await visitors.open(served.address)
-    await guest.goto(f"{project}/spectra?scan=2")
+    await visit(guest, f"{project}/spectra?scan=2")
     await expect(guest.locator("h1")).to_have_text("You are not signed in")
-    await page.get_by_role("link", name="Settings").click()
+    await activate(link(page, "Settings"))
     await page.get_by_label("Public").check()
-    await page.get_by_role("button", name="Save").click()
+    await activate(button(page, "Save"))
     await expect(page.locator(".heading")).to_contain_text("Public")
-    await guest.goto(project)
-    await settled(guest)
+    await visit(guest, project)
     await expect(guest.locator("h1")).to_have_text(NAME)
     await expect(guest.locator("main .drop, main .apps, main a[href$=settings]")).to_have_count(0)

@@ -11,7 +11,7 @@ from playwright.async_api import expect
 from pyteomics.mass import fast_mass
 
 from schemas.protein import Domain, Protein
-from tests.browser.visiting import button, downloaded, rows, settled
+from tests.browser.visiting import activate, button, downloaded, held_back, link, rows, settled, visit
 from tests.integration.api.client import running_api
 from tests.support.model import digest
 from tests.support.samples import DEMO_PROTEINS
@@ -43,8 +43,10 @@ async def hostile(served, tmp_path_factory):
 
 async def search(page, text):
     await page.keyboard.press("/")
+    await expect(page.locator("#search input")).to_be_focused()
     await page.keyboard.insert_text(text)
     await page.keyboard.press("Enter")
+    await settled(page)
 
 
 def table_in(text):
@@ -52,7 +54,7 @@ def table_in(text):
 
 
 async def test_each_example_leads_to_its_view_and_back(page):
-    await page.goto("")
+    await visit(page, "")
     for kind, title, table in [
         ("Peptide", re.compile("^[A-Z]{10,}$"), "Proteins"),
         ("Accession", "Hemoglobin subunit beta", "Peptides"),
@@ -60,15 +62,15 @@ async def test_each_example_leads_to_its_view_and_back(page):
         ("Taxon", "Homo sapiens", "Unique peptides"),
         ("m/z", "Mass search", "Hits"),
     ]:
-        await page.get_by_role("list", name="Examples").get_by_role("link", name=kind).click()
+        await activate(page.get_by_role("list", name="Examples").get_by_role("link", name=kind))
         await expect(page.locator("h1")).to_have_text(title)
         await expect(rows(page, table).first).to_be_visible()
         await page.go_back()
+        await settled(page)
 
 
 async def test_the_keyboard_alone_finds_a_peptide_that_is_spelled_with_the_wrong_leucine(page):
-    await page.goto("#/status")
-    await settled(page)
+    await visit(page, "#/status")
     await page.keyboard.press("Tab")
     await expect(page.get_by_role("link", name="Skip to the content")).to_be_focused()
     await page.keyboard.press("Enter")
@@ -76,25 +78,35 @@ async def test_the_keyboard_alone_finds_a_peptide_that_is_spelled_with_the_wrong
 
     await search(page, "R.LIVVY[+79.97]PWTQR.F")
     await expect(page.get_by_role("heading", name="LIVVYPWTQR")).to_be_focused()
-    await page.get_by_role("link", name="Try with I read as L").press("Enter")
+    await activate(link(page, "Try with I read as L"), "Enter")
     await expect(rows(page, "Proteins")).to_contain_text(["Homo sapiens", "Pan paniscus", "Pan troglodytes"])
     await expect(rows(page, "Proteins").first).to_contain_text("32\N{EN DASH}41 as LLVVYPWTQR")
     await expect(page.locator(".lineage li").last).to_contain_text("Homininae")
-    await page.get_by_label("Read I as L").press("Space")
+    await activate(page.get_by_label("Read I as L"), "Space")
     await expect(page.get_by_role("link", name="Try as a substring")).to_be_visible()
     await expect(page.get_by_label("Read I as L")).to_be_focused()
 
     await search(page, "VVYPWTQ")
     await expect(page.get_by_role("heading", name="VVYPWTQ", exact=True)).to_be_focused()
-    await page.get_by_role("link", name="Try as a substring").press("Enter")
+    await activate(link(page, "Try as a substring"), "Enter")
     await expect(rows(page, "Proteins").first).to_contain_text("34\N{EN DASH}40")
+
+
+async def test_a_view_that_arrives_late_does_not_take_the_focus_from_the_search_box(page):
+    await visit(page, "#/sign-in")
+    async with held_back(page, "/v1/status"):
+        await link(page, "Status").click()
+        await page.keyboard.type("/P68")
+    await settled(page)
+    await page.keyboard.type("871\n")
+    await expect(page.locator("h1")).to_have_text("Hemoglobin subunit beta")
 
 
 async def test_a_proteins_peptides_are_drawn_under_their_residues(page, entries):
     accession = "P61949"  # a flavodoxin, with a domain
     sequence = entries[accession].sequence
     others = {each for name, entry in entries.items() if name != accession for each in digest(entry.sequence)}
-    await page.goto(f"#/protein/{accession}")
+    await visit(page, f"#/protein/{accession}")
     await expect(page.locator(".lines .domain").first).to_have_text("Flavodoxin-like")
     bars = await page.locator(".lines .peptides a").evaluate_all(
         """(bars) => bars.map((bar) => {
@@ -111,39 +123,39 @@ async def test_a_proteins_peptides_are_drawn_under_their_residues(page, entries)
         above[peptide, tone] = above.get((peptide, tone), "") + letters
     assert above == {(each, "shared" if each in others else "unique"): each for each in digest(sequence)}
 
-    await page.goto("#/protein/P68871")
-    await expect(page.locator("h1")).to_have_text("Hemoglobin subunit beta")
+    await visit(page, "#/protein/P68871")
     fasta = await downloaded(page, button(page, "Download FASTA"))
     assert "".join(fasta.splitlines()[1:]) == entries["P68871"].sequence
 
 
 async def test_a_mass_search_with_a_modification_outlasts_a_reload_and_downloads(page):
-    await page.goto("#/mass")
+    await visit(page, "#/mass")
     await page.get_by_label("Precursors").fill("637,87")
-    await button(page, "Search").click()
+    await activate(button(page, "Search"))
     await expect(page.get_by_role("alert")).to_contain_text("Line 1: “637,87” is no precursor")
 
     await page.get_by_label("Precursors").fill(f"{fast_mass('MFLSFPTTK', charge=2) + 15.994915 / 2:.4f} 2+")
-    await button(page, "Add Oxidation (M)").click()
+    await activate(button(page, "Add Oxidation (M)"))
     await page.get_by_text("Filters").click()
     await page.get_by_label("Taxon").fill("homo sapiens")
-    await button(page, "Search").click()
+    await activate(button(page, "Search"))
     await expect(rows(page, "Hits")).to_contain_text(["M[+15.994915]FLSFPTTK"])
     await page.reload()
+    await settled(page)
     await expect(page.get_by_label("Shift (Da)")).to_have_value("15.994915")
     assert [hit["sequence"] for hit in table_in(await downloaded(page, button(page, "Download")))] == [
         "MFLSFPTTK"
     ]
 
-    await button(page, "Remove").click()
-    await button(page, "Search").click()
+    await activate(button(page, "Remove"))
+    await activate(button(page, "Search"))
     await expect(page.get_by_text("No peptide fits")).to_be_visible()
 
 
 async def test_a_dropped_table_gives_a_sunburst_that_zooms_with_its_table(page, entries):
     human, coli = (sorted(digest(entries[name].sequence)) for name in ("P08100", "P00722"))
     lines = ["Score\tPeptide", *(f"1\tK.{each}.A" for each in (*human, *coli, "WWWWWWK")), "2\t???"]
-    await page.goto("#/list")
+    await visit(page, "#/list")
     dragged = await page.evaluate_handle(
         "(text) => { const data = new DataTransfer(); data.items.add(new File([text], 'psm.tsv')); return data; }",
         "\n".join(lines),
@@ -159,13 +171,16 @@ async def test_a_dropped_table_gives_a_sunburst_that_zooms_with_its_table(page, 
             str(len(peptides))
         )
 
-    await page.locator(".plot text", has_text="Pseudomonadota").click(force=True)
+    await settled(page)
+    await expect(page.locator(".plot text", has_text="Eukaryota")).to_have_count(1)
+    await page.locator(".plot text", has_text="Pseudomonadota").click(force=True)  # on the sector below it
     await expect(page.locator(".plot text", has_text="Eukaryota")).to_have_count(0)
-    await button(page, "All organisms").press("Enter")
-    await button(page, "Chordata").press("Enter")
+    await activate(button(page, "All organisms"), "Enter")
+    await activate(button(page, "Chordata"), "Enter")
     await expect(page.locator(".plot text", has_text="Hominidae")).to_be_attached()
-    assert len(page.url) < 100  # this list is too long for an address
+    await expect(page).to_have_url("#/list?taxon=7711")  # this list is too long for an address
     await page.reload()
+    await settled(page)
     await expect(page.get_by_role("heading", name="Peptides within Chordata")).to_be_visible()
     saved = table_in(await downloaded(page, button(page, "Download peptides")))
     assert sorted(each["sequence"] for each in saved) == human
@@ -174,9 +189,9 @@ async def test_a_dropped_table_gives_a_sunburst_that_zooms_with_its_table(page, 
 async def test_hostile_names_stay_text_and_every_view_fits_a_phone(visitors, served, hostile):
     phone = {"viewport": {"width": 375, "height": 700}, "color_scheme": "dark"}
     page = await visitors.open(served.address, await served.new_user("eve"), **phone)
-    await page.goto(f"#/watchlists?peptides={HOSTILE_PEPTIDE}")
+    await visit(page, f"#/watchlists?peptides={HOSTILE_PEPTIDE}")
     await page.get_by_label("Name").fill(MARKUP)
-    await button(page, "Start watching").click()
+    await activate(button(page, "Start watching"))
     await expect(page.locator("h1")).to_have_text(MARKUP)
     for address, text in [
         (page.url, MARKUP),
@@ -191,8 +206,7 @@ async def test_hostile_names_stay_text_and_every_view_fits_a_phone(visitors, ser
         ("#/", "Homo sapiens"),
         (f"#/list?peptides={HOSTILE_PEPTIDE}", MARKUP),
     ]:
-        await page.goto(address)
-        await settled(page)
+        await visit(page, address)
         await expect(page.locator("main")).to_contain_text(text)
         assert await page.locator("main script, main img, main b").count() == 0
         assert await page.evaluate("document.documentElement.scrollWidth") <= 375, address
@@ -202,7 +216,7 @@ async def test_hostile_names_stay_text_and_every_view_fits_a_phone(visitors, ser
 
 
 async def test_the_status_follows_a_release_and_its_rejected_entry(page, served, tmp_path):
-    await page.goto("#/status")
+    await visit(page, "#/status")
     await expect(page.get_by_text("No entry has been rejected")).to_be_visible()
     (tmp_path / "lab.fasta").write_text(f">NEW1\nYHYHYHKHYHYHYR\n>BAD {SCRIPT}\nAC!DE\n")
     await served.stack.release(tmp_path / "lab.fasta", source="lab", label="spring")
@@ -226,13 +240,13 @@ async def test_an_empty_database_and_a_lost_server_are_explained(visitors, site)
             ("#/nowhere/%", "There is no such page"),
             ("#/status", "Live"),
         ]:
-            await page.goto(address)
+            await visit(page, address)
             await expect(page.locator("main")).to_contain_text(text)
         await page.context.set_offline(True)
         await expect(page.get_by_text("Reconnecting…")).to_be_visible()
-        await page.get_by_role("link", name="Pepstream").click()
+        await activate(link(page, "Pepstream"))
         await expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
         await page.context.set_offline(False)
-        await button(page, "Try again").click()
+        await activate(button(page, "Try again"))
         await expect(page.get_by_text("The database is empty")).to_be_visible()
         await page.close()

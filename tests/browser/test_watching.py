@@ -13,8 +13,9 @@ from playwright.async_api import expect
 
 from pepstream.storage import watch_position
 from schemas.protein import Protein
-from tests.browser.visiting import Served, button, downloaded, rows
+from tests.browser.visiting import Served, activate, button, downloaded, held_back, link, rows, visit
 from tests.integration.api.client import running_api
+from tests.integration.projects.lab import until
 from tests.support.commands import Pepstream
 from tests.support.samples import DEMO_TAXDUMP, write_fasta
 from tests.support.stack import running_stack
@@ -55,8 +56,8 @@ async def test_a_peptide_that_stops_being_unique_is_reported_once_across_crashes
         served = Served(api)
         token = await served.new_user("ann")
         page = await visitors.open(served.address, token)
-        await page.goto(f"#/watchlists?name=assay&peptides={WATCHED},{LAST}")
-        await button(page, "Start watching").click()
+        await visit(page, f"#/watchlists?name=assay&peptides={WATCHED},{LAST}")
+        await activate(button(page, "Start watching"))
         await expect(page.get_by_text("Nothing has changed yet")).to_be_visible()
         await expect(rows(page, "Watched peptides").first).to_contain_text("SpeciesHomo sapiens")
         stream = await api.client.get(
@@ -67,8 +68,7 @@ async def test_a_peptide_that_stops_being_unique_is_reported_once_across_crashes
         async with api.database.snapshot(locking=watch_position.TABLE) as blocker:
             with worker_to_kill(pepstream):
                 await ingest(Protein("MOUSE1", f"MCCK{WATCHED}DDK", 10090))
-                while not await blocker.connection.fetchval(IS_WAITING, watch_position.TABLE):
-                    await asyncio.sleep(0.05)
+                await until(lambda: blocker.connection.fetchval(IS_WAITING, watch_position.TABLE))
         assert (await api.get("/v1/proteins/MOUSE1"))["protein"]["taxon_id"] == 10090
         await expect(rows(page, "History")).to_have_count(0)
 
@@ -108,32 +108,33 @@ async def test_a_link_signs_in_and_leaves_no_token_behind(visitors, served):
         f"{served.address}#/",
         "",
     ]
-    await page.goto(f"#token={other}")
-    await page.get_by_role("link", name="Stay ann").click()
-    await expect(page.locator("#account")).to_contain_text("ann")
+    await visit(page, f"#token={other}")
+    await activate(link(page, "Stay ann"))
+    await page.reload()
+    await expect(page.locator("#account .user")).to_have_text("ann")
 
-    await page.goto("#/watchlists")
-    await button(page, "Sign out").click()
-    await page.locator("main").get_by_role("link", name="Sign in").click()
+    await visit(page, "#/watchlists")
+    await activate(button(page, "Sign out"))
+    await activate(link(page.locator("main"), "Sign in"))
     for typed, outcome in (("pep_wrong", "The token is unknown"), (token, "You have no watchlist yet")):
         await page.get_by_label("Token").fill(typed)
-        await page.keyboard.press("Enter")
+        await activate(page.get_by_label("Token"), "Enter")
         await expect(page.get_by_text(outcome)).to_be_visible()
 
 
 async def test_only_its_owner_sees_edits_and_deletes_a_watchlist(visitors, served):
     visitors.tolerate("status of 404")
     owner, other = [await visitors.open(served.address, await served.new_user(name)) for name in ("bo", "cy")]
-    await owner.goto("#/watchlists")
+    await visit(owner, "#/watchlists")
     table = {"name": "assay.csv", "mimeType": "text/csv", "buffer": b"Sequence,RT\nLLVVYPWTQR,3\nAAAWK,4\n"}
     await owner.get_by_label("Drop a file here").set_input_files(table)
     await expect(owner.get_by_label("Name")).to_have_value("assay")
-    await button(owner, "Start watching").click()
+    await activate(button(owner, "Start watching"))
     await expect(rows(owner, "Watched peptides")).to_contain_text(["AAAWK", "LLVVYPWTQR"])
 
-    await other.goto("#/watchlists")
+    await visit(other, "#/watchlists")
     await expect(other.get_by_text("You have no watchlist yet")).to_be_visible()
-    await other.goto(owner.url)
+    await visit(other, owner.url)
     await expect(other.get_by_role("alert")).to_contain_text("cy has no watchlist 'assay'")
     for method in ("PATCH", "DELETE"):
         options = {"method": method, "headers": {"Pepstream-Page": "1"}, "body": '{"add": ["CCCCK"]}'}
@@ -144,10 +145,12 @@ async def test_only_its_owner_sees_edits_and_deletes_a_watchlist(visitors, serve
 
     await owner.get_by_text("Add or remove peptides").click()
     await owner.get_by_label("Peptides", exact=True).fill("AAAWK")
-    await button(owner, "Remove these").click()
+    await activate(button(owner, "Remove these"))
     await expect(rows(owner, "Watched peptides")).to_have_text([re.compile("^LLVVYPWTQR")])
     owner.once("dialog", lambda dialog: dialog.accept())
-    await button(owner, "Delete").click()
+    async with held_back(owner, "/v1/watchlists/assay", "DELETE"):  # its live updates notice first
+        await button(owner, "Delete").click()
+        await expect(owner.get_by_role("alert")).to_contain_text("bo has no watchlist 'assay'")
     await expect(owner.get_by_text("You have no watchlist yet")).to_be_visible()
 
 

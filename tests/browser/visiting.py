@@ -1,5 +1,11 @@
-"""A server to visit, and browsers that note whatever goes wrong in them."""
+"""A server to visit, and browsers that note whatever goes wrong in them.
 
+A view stays in sight until the next is ready, so it could take the next step or satisfy its check. Whatever
+leads to another view therefore goes through `visit` or `activate`, or is followed by `settled`.
+"""
+
+import asyncio
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 
 from playwright.async_api import expect
@@ -7,6 +13,12 @@ from playwright.async_api import expect
 from pepstream import users
 from tests.integration.api.client import Api
 from tests.support.stack import Stack
+
+PATIENCE_MS = 120_000
+"""It only ends a test that has failed, so it is far more than a busy machine needs."""
+AT_REST = "main:not([aria-busy]):has(h1):not(:has(.loading, .working, [aria-busy=true]))"
+
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @dataclass
@@ -43,6 +55,7 @@ class Visitors:
         """A page with cookies of its own, signed in by the link if there is a token."""
         context = await self._browser.new_context(base_url=address, **options)
         self._contexts.push_async_callback(context.close)
+        context.set_default_timeout(PATIENCE_MS)
 
         def note_message(message):
             if message.type == "error":
@@ -57,16 +70,44 @@ class Visitors:
         context.on("weberror", lambda failure: self._noted.append(f"uncaught: {failure.error}"))
         page = await context.new_page()
         if token:
-            await page.goto(f"#token={token}")
-            await expect(page.get_by_role("button", name="Sign out")).to_be_visible()
-            await settled(page)
+            await visit(page, f"#token={token}")
+            await expect(button(page, "Sign out")).to_be_visible()
         return page
 
 
 async def settled(page):
-    """Until the view, its parts and its plots are drawn."""
-    await expect(page.locator("main:not([aria-busy]) h1")).to_be_visible()
-    await expect(page.locator("main .loading")).to_have_count(0)
+    """Until no form or button is at work, and the view, its parts and its plots are drawn."""
+    await expect(page.locator(AT_REST)).to_be_visible()
+
+
+async def visit(page, address):
+    await page.goto(address)
+    await settled(page)
+
+
+async def activate(control, key=None):
+    """Clicks a link or a button, or presses a key on it, and waits for what comes of that."""
+    await (control.press(key) if key else control.click())
+    await settled(control.page)
+
+
+@asynccontextmanager
+async def held_back(page, route, method="GET"):
+    """The server gets these requests at once, and the page its replies only at the end of the block."""
+    released = asyncio.Event()
+
+    async def hold(caught):
+        if caught.request.method != method:
+            return await caught.fallback()
+        reply = await caught.fetch()
+        await released.wait()
+        await caught.fulfill(response=reply)
+
+    await page.route(f"**{route}", hold)
+    try:
+        yield
+    finally:
+        released.set()
 
 
 def rows(page, table):
@@ -76,6 +117,10 @@ def rows(page, table):
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
+
+
+def link(within, name):
+    return within.get_by_role("link", name=name, exact=True)
 
 
 async def downloaded(page, control):

@@ -29,6 +29,13 @@ export function navigate(address, { replace = false, state = null } = {}) {
   refresh();
 }
 
+/** Leaves a view once `deleting` has removed its subject, though a live update may have noticed that first. */
+export async function leaveAfter(deleting, address) {
+  const here = location.hash;
+  await deleting;
+  if (location.hash === here) navigate(address, { replace: true });
+}
+
 /** Goes to a view with texts that may be long. They stand in the address if they fit, and else in its state. */
 export function navigateCarrying(base, query, texts, state = null) {
   const whole = withQuery(base, { ...query, ...texts });

@@ -7,6 +7,8 @@ import { recheck, signOut } from "./session.js";
 import { signInAddress } from "./states.js";
 import { acceptLink } from "./views/sign-in.js";
 
+const TAKES_TEXT = "input:not([type=checkbox], [type=file]), textarea, select";
+
 const search = document.getElementById("search");
 const account = document.getElementById("account");
 
@@ -14,6 +16,7 @@ async function arrive() {
   const token = location.hash.match(/^#token=(.*)/s)?.[1];
   if (token === undefined) return showView();
   history.replaceState(null, "", "#/"); // before anything else, so that the token is never bookmarked or shared
+  document.getElementById("main").setAttribute("aria-busy", "true");
   return acceptLink(token);
 }
 
@@ -48,10 +51,9 @@ document.getElementById("skip").addEventListener("click", (event) => {
   document.getElementById("main").focus();
 });
 addEventListener("keydown", (event) => {
-  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.matches("input, textarea, select"))
-    return;
+  if (event.key !== "/" || event.ctrlKey || event.metaKey || event.target.matches(TAKES_TEXT)) return;
   event.preventDefault();
-  (document.querySelector("main [role=search] input") ?? search.elements.q).focus();
+  (document.querySelector("main [role=search]:not([inert], [inert] *) input") ?? search.elements.q).focus();
 });
 addEventListener("pepstream:user", (event) => showAccount(event.detail));
 addEventListener("pepstream:unauthorized", recheck);

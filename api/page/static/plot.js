@@ -43,9 +43,10 @@ export function plot(figure, { label, signal, height, on = {} }) {
   const canvas = el("div.canvas", { role: "img", "aria-label": label });
   const cover = el("div.cover", loading("Drawing…"));
   const element = el("div.plot", { style: height && { "--height": `${height}px` } }, canvas, cover);
-  let isListening = false;
+  let [isListening, drawings] = [false, 0];
 
   async function redraw() {
+    element.ariaBusy = ++drawings > 0;
     try {
       const plotly = await loadPlotly();
       if (signal.aborted || !element.clientWidth) return;
@@ -68,6 +69,8 @@ export function plot(figure, { label, signal, height, on = {} }) {
       cover.remove();
     } catch (error) {
       if (!signal.aborted) element.append(fill(cover, failure(error, { retry: redraw })));
+    } finally {
+      element.ariaBusy = --drawings > 0;
     }
   }
 

@@ -46,9 +46,11 @@ const VIEWS = new Map([
 const MILLISECONDS_BEFORE_SPINNER = 200;
 
 const main = document.getElementById("main");
+const searchInput = document.querySelector("#search input");
 const scrollPositions = new Map();
 let leaving = new AbortController();
 let shown = null;
+let focusToKeep = null;
 
 export async function showView() {
   leaving.abort();
@@ -58,7 +60,10 @@ export async function showView() {
   const [name = "", ...path] = where.split("/").filter(Boolean).map(decoded);
   const entry = historyEntry();
   const stays = shown?.where === where;
-  const focused = stays && selectorOf(document.activeElement);
+  // While a view loads, the spinner may already have taken the focused control's place.
+  if (!main.hasAttribute("aria-busy")) focusToKeep = selectorOf(document.activeElement);
+  const focused = stays && focusToKeep;
+  const wasInSearch = document.activeElement === searchInput;
   if (shown) scrollPositions.set(shown.entry, scrollY);
   const top = stays ? scrollY : (scrollPositions.get(entry) ?? 0);
 
@@ -84,7 +89,9 @@ export async function showView() {
   const title = main.querySelector("h1");
   document.title = name && title ? `${title.textContent} · Pepstream` : "Pepstream";
   title?.setAttribute("tabindex", "-1");
-  if (shown) ((focused && main.querySelector(focused)) || title || main).focus({ preventScroll: true });
+  const isTyping = document.activeElement === searchInput && (!wasInSearch || searchInput.value);
+  if (shown && !isTyping)
+    ((focused && main.querySelector(focused)) || title || main).focus({ preventScroll: true });
   scrollTo(0, top);
   shown = { where, entry };
 }

@@ -1,6 +1,6 @@
 // Renaming, publishing and deleting a project.
 
-import { navigate } from "../addresses.js";
+import { leaveAfter, navigate } from "../addresses.js";
 import * as api from "../api.js";
 import { el } from "../dom.js";
 import { actionButton, checkbox, field, form } from "../forms.js";
@@ -19,8 +19,7 @@ export default function view({ project, route, address }, { signal }) {
 
   async function remove() {
     if (!confirm(`Delete ${project.name} with its spectra and results? This cannot be undone.`)) return;
-    await api.remove(route);
-    if (!signal.aborted) navigate("#/projects", { replace: true });
+    await leaveAfter(api.remove(route), "#/projects");
   }
 
   const mail = project.email ?? ["Nowhere: ", el("code", "pepstream user email"), " sets an address"];

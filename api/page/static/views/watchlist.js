@@ -1,6 +1,6 @@
 // One watchlist: its history as it happens, and its peptides as they are now.
 
-import { navigate, path as route, refresh } from "../addresses.js";
+import { leaveAfter, path as route, refresh } from "../addresses.js";
 import * as api from "../api.js";
 import { changeColumns, followChanges } from "../changes.js";
 import { peptideColumn } from "../columns.js";
@@ -91,7 +91,7 @@ export default async function view({ path: [name], signal }) {
     heading(name, {
       kind: el("a", { href: "#/watchlists" }, "Watchlist"),
       detail: ["Watched since ", moment(list.created_at), list.equate_il && ", with I read as L"],
-      actions: actionButton("Delete", () => deleteList(name, address, signal), "button.danger"),
+      actions: actionButton("Delete", () => deleteList(name, address), "button.danger"),
     }),
     figures,
     card({ title: "History", actions: [mark, download] }, history),
@@ -151,8 +151,7 @@ function editForm(address, signal) {
   );
 }
 
-async function deleteList(name, address, signal) {
+async function deleteList(name, address) {
   if (!confirm(`Delete “${name}” and its whole history? This cannot be undone.`)) return;
-  await api.remove(address);
-  if (!signal.aborted) navigate("#/watchlists", { replace: true });
+  await leaveAfter(api.remove(address), "#/watchlists");
 }
