@@ -9,7 +9,7 @@ from msgspec.structs import replace as changed
 from tests.support import EFFORT
 from tests.support.commands import Pepstream, eventually
 from tests.support.faults import FaultRun
-from tests.support.kafka import Broker
+from tests.support.kafka import Broker, quick_to_return
 from tests.support.postgres import execute, fetch
 from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
 from tests.support.tables import assert_export_matches
@@ -26,7 +26,7 @@ def test_random_kills_leave_the_tables_of_the_final_input(log, request, model, t
         [write_taxdump(tmp_path / f"{name}-dump", parents), write_fasta(tmp_path / name, proteins)]
         for name, parents, proteins in (("other", PARENTS | {201: 3}, other), ("final", PARENTS, final))
     ]
-    with Broker(tmp_path) if log == "kafka" else nullcontext() as broker:
+    with Broker(tmp_path, quick_to_return) if log == "kafka" else nullcontext() as broker:
         run = FaultRun(
             tmp_path, broker, [[*files, "--source=lab", "--complete", "--force"] for files in releases]
         )
@@ -47,15 +47,18 @@ def test_a_worker_that_hangs_inside_a_transaction_is_relieved_and_does_no_harm_o
     )
     execute(
         url,
-        """CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql
-           AS $$ BEGIN PERFORM pg_sleep(1); RETURN NULL; END $$;
+        """CREATE TABLE public.gate AS SELECT 'shut';
+           CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+               WHILE EXISTS (SELECT FROM public.gate) LOOP PERFORM pg_sleep(0.1); END LOOP; RETURN NULL; END $$;
            CREATE TRIGGER linger AFTER INSERT ON pepstream_build_1.protein EXECUTE FUNCTION linger()""",
     )
-    lingering = "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep' AND datname = current_database()"
+    lingering = """SELECT FROM pg_stat_activity JOIN pepstream.worker ON name = application_name
+                   WHERE wait_event = 'PgSleep'"""
     with pepstream.start("worker", start_new_session=True) as worker:
         try:
             eventually(lambda: fetch(url, lingering))
             worker.send_signal(signal.SIGSTOP)
+            execute(url, "DELETE FROM public.gate")
             final = [changed(each, sequence=each.sequence[::-1]) for each in proteins]
             assert "stopped answering" in pepstream("ingest", write_fasta(tmp_path / "new", final)).stderr
             worker.send_signal(signal.SIGCONT)

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
-from tests.support.commands import Pepstream, eventually, free_port, get_json
+from tests.support.commands import Pepstream, eventually, free_port, get_json, has_ended
 from tests.support.postgres import execute
 from tests.support.samples import DEMO_PROTEINS
 
@@ -66,9 +66,7 @@ def test_up_outlives_its_database_refuses_a_second_up_and_stops_everything_on_ct
             up.send_signal(signal.SIGINT)
     assert up.returncode == 0
     assert servers_in(tmp_path) == []
-    eventually(
-        lambda: not any(each.is_running() and each.status() != psutil.STATUS_ZOMBIE for each in children)
-    )
+    eventually(lambda: all(map(has_ended, children)))
 
 
 def test_a_port_in_use(tmp_path):
@@ -138,7 +136,8 @@ def test_a_full_disk_under_the_output(site):
 
 def test_a_copy_of_a_folder_in_use_does_not_touch_the_first_server(tmp_path):
     with (first := EmbeddedPostgres(tmp_path / "first")).in_use():
-        execute(first.url, "CHECKPOINT")
+        # No file may come or go while the folder is copied.
+        execute(first.url, "ALTER SYSTEM SET autovacuum = off", "SELECT pg_reload_conf()", "CHECKPOINT")
         shutil.copytree(tmp_path / "first", tmp_path / "copy", ignore=shutil.ignore_patterns("run"))
         assert Pepstream(data_dir=tmp_path / "copy").status()["counts"]["proteins"] == 0
         execute(first.url, "SELECT 1")

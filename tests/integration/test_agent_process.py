@@ -1,29 +1,23 @@
 """Agents in a process of their own."""
 
-import psutil
+from multiprocessing import active_children
+
 import pytest
 
 from schemas.errors import PepstreamError
 from tests.support.samples import related_proteins, write_taxdump
 
 
-def agent_processes():
-    return [
-        each
-        for each in psutil.Process().children()
-        if each.status() != psutil.STATUS_ZOMBIE and "--multiprocessing-fork" in each.cmdline()
-    ]
-
-
 async def test_they_apply_the_log_and_leave_when_stopped(stack, model, tmp_path):
+    others = set(active_children())
     stack.agents.runs_apart = True
     await stack.ingest(write_taxdump(tmp_path / "dump"))
     model.put(*related_proteins(30))
     await stack.put(*model.proteins.values())
     await stack.assert_matches(model)
-    assert len(agent_processes()) == 1
+    assert len(set(active_children()) - others) == 1
     await stack.agents.stop()
-    assert (agent_processes(), (await stack.status()).activity.workers) == ([], 0)
+    assert (set(active_children()) - others, (await stack.status()).activity.workers) == (set(), 0)
 
 
 async def test_their_failure_reaches_the_command(stack):

@@ -105,10 +105,12 @@ async def test_the_agents_reconnect_when_their_connections_are_cut_in_mid_load(e
     cut = """SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
              WHERE application_name LIKE $1 AND datname = current_database()"""
     ended = 0
-    for start in range(0, len(proteins), 100):
+    for number, start in enumerate(range(0, len(proteins), 100), 1):
         await either_stack.publish(*proteins[start : start + 100])
-        await asyncio.sleep(0.002 * start / 100 + 0.15)
-        ended += (await either_stack.fetch(cut, "pepstream-worker-%"))[0][0]
+        await asyncio.sleep(0.002 * number + 0.15)
+        async with asyncio.timeout(120):  # on a busy machine they may not be back yet
+            while (ended := ended + (await either_stack.fetch(cut, "pepstream-worker-%"))[0][0]) <= number:
+                await asyncio.sleep(0.05)
     await either_stack.agents.wait()
     model.put(*proteins)
     await either_stack.assert_matches(model)

@@ -2,12 +2,14 @@
 
 import asyncio
 import json
+from contextlib import suppress
 from dataclasses import replace
 
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import PolicyViolationError
 from msgspec.structs import replace as changed
 
 from pepstream.eventlog.kafka_client import started
@@ -57,6 +59,11 @@ async def stored_events(site, topic):
         return events
 
 
+async def cleanup_policy(admin, topic):
+    (reply,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
+    return dict(entry[:2] for entry in reply.resources[0][4])["cleanup.policy"]
+
+
 def database_name(site):
     return site.database.partition("@/")[2].partition("?")[0]
 
@@ -66,10 +73,7 @@ async def test_topics_are_compacted_and_take_the_largest_entry_and_dead_letters(
         await stack.log.append("catalog", [(b"key", b"not JSON")])
         await stack.put(Protein("LARGE", "PEPTIDEK", name="x" * 3_000_000))
         assert await stack.fetch("SELECT length(name) FROM protein") == [(3_000_000,)]
-    (reply,) = await admin.describe_configs(
-        [ConfigResource(ConfigResourceType.TOPIC, name_of(kafka_site, "proteins"))]
-    )
-    assert ("cleanup.policy", "compact") in [entry[:2] for entry in reply.resources[0][4]]
+    assert await cleanup_policy(admin, name_of(kafka_site, "proteins")) == "compact"
     (letter,) = await stored_events(kafka_site, "dead-letters")
     assert json.loads(letter.value)["value"] == "bm90IEpTT04="
 
@@ -137,11 +141,18 @@ async def test_a_database_behind_the_start_of_the_log_says_so_and_names_rebuild(
         async def set_policy(policy):
             settings = {"cleanup.policy": policy, "max.message.bytes": str(MAX_MESSAGE_BYTES)}
             await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, partition.topic, settings)])
-            await asyncio.sleep(0.5)
+            while await cleanup_policy(admin, partition.topic) != policy:
+                await asyncio.sleep(0.05)
 
-        await set_policy("delete")
-        await admin.delete_records({partition: RecordsToDelete(2)})
-        await set_policy("compact")
+        async def is_cut():
+            with suppress(PolicyViolationError):  # the partition learns of a setting after its topic
+                return await admin.delete_records({partition: RecordsToDelete(2)})
+
+        async with asyncio.timeout(120):
+            await set_policy("delete")
+            while not await is_cut():
+                await asyncio.sleep(0.05)
+            await set_policy("compact")
         with pytest.raises(LogGapError, match=r"offset 1 of .* holds 2 to 3.*pepstream rebuild"):
             await stack.agents.wait()
         await stack.agents.stop()

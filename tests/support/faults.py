@@ -11,7 +11,7 @@ from contextlib import suppress
 import psutil
 
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
-from tests.support.commands import Pepstream, eventually
+from tests.support.commands import Pepstream, eventually, has_ended
 
 SESSION_TIMEOUT = 4
 
@@ -75,7 +75,8 @@ class FaultRun:
         for process in (postmaster, *postmaster.children()):
             with suppress(psutil.NoSuchProcess):
                 process.kill()
-        time.sleep(0.3)
+        eventually(lambda: has_ended(postmaster))  # or it would be taken for alive
+        time.sleep(0.3)  # the workers find nobody there
         self.server.revive()
 
     def kill_broker(self):

@@ -1,13 +1,13 @@
 """A real Apache Kafka of one node, run from its jars."""
 
 import base64
+import fcntl
 import hashlib
 import shutil
 import socket
 import subprocess
 import tempfile
 import uuid
-from contextlib import suppress
 from pathlib import Path
 
 import platformdirs
@@ -18,6 +18,11 @@ POM = Path(__file__).parent / "kafka_jars" / "pom.xml"
 JARS = platformdirs.user_cache_path("pepstream-tests") / hashlib.sha256(POM.read_bytes()).hexdigest()[:12]
 
 
+def quick_to_return(_):
+    """Settings for a broker that gets killed: it must outwait its last session before it serves again."""
+    return {"broker.session.timeout.ms": 2000}
+
+
 def missing_tool():
     return next(
         (tool for tool in ["java"] + ([] if JARS.exists() else ["mvn"]) if not shutil.which(tool)), None
@@ -25,13 +30,14 @@ def missing_tool():
 
 
 def _class_path():
-    if not JARS.exists():
-        JARS.parent.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(dir=JARS.parent))
-        shutil.copy(POM, draft)
-        goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={draft}"]
-        subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=draft, check=True)
-        with suppress(OSError):  # another process of the tests was quicker
+    JARS.parent.mkdir(parents=True, exist_ok=True)
+    with JARS.with_suffix(".lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # two Mavens at once spoil each other's downloads
+        if not JARS.exists():
+            draft = Path(tempfile.mkdtemp(dir=JARS.parent))
+            shutil.copy(POM, draft)
+            goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={draft}"]
+            subprocess.run(["mvn", "--batch-mode", "--quiet", *goal], cwd=draft, check=True)
             draft.rename(JARS)
     return f"{JARS}/*"
 
@@ -55,9 +61,9 @@ class Broker:
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "auto.create.topics.enable": "false",
-            "log.cleaner.backoff.ms": 200,
-            "broker.session.timeout.ms": 2000,
-            "broker.heartbeat.interval.ms": 200,
+            "log.cleaner.backoff.ms": 1000,
+            "metadata.max.idle.interval.ms": 0,  # or an idle broker writes to its disk twice a second
+            "broker.heartbeat.interval.ms": 500,  # it takes a few to start
         }
         chosen = defaults | (settings(defaults) if settings else {})
         self._settings = folder / "server.properties"

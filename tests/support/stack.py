@@ -1,11 +1,11 @@
 """A database, a log and the agents in the test's own process."""
 
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 
 from pepstream.eventlog.log import EventLog
 from pepstream.export import export_peptides
-from pepstream.storage.database import Database
+from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.status import read_status
 from pepstream.verification import differences, settled_snapshot
 from pepstream_cli.agents import Agents
@@ -59,8 +59,10 @@ class Stack:
 
     async def fetch(self, query, *arguments):
         """On the active build's tables. It may write."""
-        async with self.database.transaction(await self.database.active_build()) as connection:
-            return [tuple(row) for row in await connection.fetch(query, *arguments)]
+        while True:
+            with suppress(BuildGoneError):  # a rebuild has switched in between
+                async with self.database.transaction(await self.database.active_build()) as connection:
+                    return [tuple(row) for row in await connection.fetch(query, *arguments)]
 
     async def verify(self):
         async with settled_snapshot(self.database) as snapshot:
