@@ -1,16 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+# The tests start hundreds of processes, which need neither compile the sources anew nor start BLAS threads.
+# Generated examples depend on the order of sets as well as on their seeds.
+TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 PYTHONHASHSEED=0
 
-.PHONY: demo install test lint
+.PHONY: demo install test lint kernels
 
 demo: install
 	$(BIN)/pepstream up --demo --data-dir demo-data
 
 install: .venv/installed
 
-test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+kernels: .venv/installed-dev
+	$(TESTING) $(BIN)/python -m tests.support.kernels
+
+test: kernels
+	$(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
