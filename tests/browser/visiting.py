@@ -97,7 +97,7 @@ async def held_back(page, route, method="GET"):
     released = asyncio.Event()
 
     async def hold(caught):
-        if caught.request.method != method:
+        if released.is_set() or caught.request.method != method:
             return await caught.fallback()
         reply = await caught.fetch()
         await released.wait()
