@@ -6,7 +6,7 @@ import re
 import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from pepstream.eventlog.log import BatchLimit
 from pepstream.storage import locks, protein_sets, releases, taxonomy, workers
@@ -26,7 +26,6 @@ from schemas.events import (
 from schemas.taxonomy import MAX_TAXON_ID, TaxonRows, UserTaxon
 
 _BLOCKS_A_WRITE = 16
-_Row = TypeVar("_Row")
 
 logger = logging.getLogger(__name__)
 
@@ -153,20 +152,10 @@ def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, Taxon
     gone, new = TaxonRows(0, [], [], []), TaxonRows(0, [], [], [])
     for block, (old_content, new_content) in pairs.items():
         if old_content != new_content:
-            before, after = (
-                taxonomy.unpack_block(block, old_content),
-                taxonomy.unpack_block(block, new_content),
-            )
-            _compare(before.nodes, after.nodes, gone.nodes, new.nodes)
-            _compare(before.other_names, after.other_names, gone.other_names, new.other_names)
-            _compare(before.merged, after.merged, gone.merged, new.merged)
+            for total, part in zip(
+                (gone, new), taxonomy.block_differences(block, old_content, new_content), strict=True
+            ):
+                total.nodes.extend(part.nodes)
+                total.other_names.extend(part.other_names)
+                total.merged.extend(part.merged)
     return gone, new
-
-
-def _compare(before: list[_Row], after: list[_Row], gone: list[_Row], new: list[_Row]) -> None:
-    if not before:  # a first load keeps its order
-        new += after
-    elif before != after:
-        old_rows, new_rows = set(before), set(after)
-        gone += old_rows - new_rows
-        new += new_rows - old_rows

@@ -13,6 +13,8 @@ from schemas.taxonomy import ROOT, UNCONNECTED, TaxonRows, UserTaxon
 
 SQL = load_sql("taxonomy")
 _rows = msgspec.json.Decoder(TaxonRows).decode
+_columns = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
+_items = msgspec.json.Decoder(list[msgspec.Raw]).decode
 
 
 async def tree_above(connection: Connection, taxa: Collection[int]) -> Tree:
@@ -36,6 +38,22 @@ def pack_block(rows: TaxonRows) -> bytes:
 
 def unpack_block(block: int, content: bytes | None) -> TaxonRows:
     return _rows(zstandard.decompress(content)) if content else TaxonRows(block, [], [], [])
+
+
+def block_differences(block: int, old: bytes | None, new: bytes | None) -> tuple[TaxonRows, TaxonRows]:
+    """The rows that only the old content has, and those that only the new one has. Only they are decoded."""
+    if not old or not new:  # a first load keeps its order
+        return unpack_block(block, old), unpack_block(block, new)
+    before, after = (_columns(zstandard.decompress(content)) for content in (old, new))
+    gone: dict[str, object] = {"block": block}
+    come = gone.copy()
+    for name in TaxonRows.__struct_fields__[1:]:
+        olds, news = (
+            set() if before[name] == after[name] else set(map(bytes, _items(each[name])))
+            for each in (before, after)
+        )
+        gone[name], come[name] = list(map(msgspec.Raw, olds - news)), list(map(msgspec.Raw, news - olds))
+    return _rows(encode(gone)), _rows(encode(come))
 
 
 async def stage_block(connection: Connection, dump: str, block: int, content: bytes) -> None:
