@@ -52,6 +52,7 @@ def server_settings() -> dict[str, str]:
         "effective_cache_size": f"{megabytes // 2}MB",
         "maintenance_work_mem": "256MB",
         "wal_buffers": "64MB",
+        "wal_writer_delay": "10ms",  # it then keeps ahead of a load, whose writers would stop to flush
         "max_wal_size": "6GB",
         "checkpoint_timeout": "15min",
         "backend_flush_after": "2MB",
