@@ -74,6 +74,14 @@ class Combinations:
                 traits[:, column] = letters[ends] == ord(residue)
         return traits
 
+    def letters_needed(self, numbers: Array, starts: Array) -> list[str]:
+        """For each run of the combinations: the residue that all of them need most often, so many times."""
+        if not self._traits:
+            return [""] * len(starts)
+        least = np.minimum.reduceat(self._least[numbers], starts)
+        columns, counts = least.argmax(1).tolist(), least.max(1).tolist()
+        return [self._traits[column][1] * count for column, count in zip(columns, counts, strict=True)]
+
     def fit(self, traits: Array, combination: Array) -> Array:
         """For pairs of a peptide's traits and a combination's number."""
         return np.asarray(((traits >= self._least[combination]) & (traits <= self._most[combination])).all(1))

@@ -37,8 +37,8 @@ async def candidates(
             yield rows.take(order_of(rows)), np.zeros(len(rows.mass), np.int64)
         return
     targets = _targets(combinations, lows, highs)
-    for ranges in _ranges(targets):
-        async for rows in rows_in(snapshot, *ranges, _CANDIDATES_AT_ONCE):
+    for starts, ends, holding in _ranges(targets, combinations):
+        async for rows in rows_in(snapshot, starts, ends, _CANDIDATES_AT_ONCE, holding):
             for fitting in _fitting(rows, targets, combinations):
                 yield fitting
         yield NO_ROWS, NO_ROWS.mass
@@ -50,13 +50,15 @@ def _targets(combinations: Combinations, lows: Array, highs: Array) -> _Targets:
     return _Targets(numbers, lows[numbers], highs[numbers], np.maximum.accumulate(highs[numbers]))
 
 
-def _ranges(targets: _Targets) -> Iterator[tuple[Array, Array]]:
-    """Overlapping windows are joined, so that each peptide is read once."""
+def _ranges(targets: _Targets, combinations: Combinations) -> Iterator[tuple[Array, Array, list[str]]]:
+    """Overlapping windows are joined, so that each peptide is read once. With each go letters that it calls for."""
     if len(targets.lows):
-        gaps = np.flatnonzero(targets.lows[1:] > targets.reach[:-1])
-        lows, highs = targets.lows[np.append(0, gaps + 1)], targets.reach[np.append(gaps, -1)]
+        starts = np.append(0, np.flatnonzero(targets.lows[1:] > targets.reach[:-1]) + 1)
+        lows, highs = targets.lows[starts], targets.reach[np.append(starts[1:] - 1, -1)]
+        holding = combinations.letters_needed(targets.numbers, starts)
         for at in range(0, len(lows), _RANGES_AT_ONCE):
-            yield lows[at : at + _RANGES_AT_ONCE], highs[at : at + _RANGES_AT_ONCE]
+            some = slice(at, at + _RANGES_AT_ONCE)
+            yield lows[some], highs[some], holding[some]
 
 
 def _fitting(

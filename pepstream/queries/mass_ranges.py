@@ -1,6 +1,6 @@
 """Stored peptides in ranges of mass, a bounded number at a time, and the filters on them."""
 
-from collections.abc import AsyncIterator, Collection
+from collections.abc import AsyncIterator, Collection, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -81,11 +81,15 @@ def order_of(rows: PeptideRows) -> Array:
     return np.lexsort((rows.set_ids < 0, rows.sequences.padded(), rows.mass))
 
 
-async def rows_in(snapshot: Snapshot, lows: Array, highs: Array, at_once: int) -> AsyncIterator[PeptideRows]:
+async def rows_in(
+    snapshot: Snapshot, lows: Array, highs: Array, at_once: int, holding: Sequence[str] = ()
+) -> AsyncIterator[PeptideRows]:
     """The ranges ascend and do not overlap. The pieces ascend too, and never split the peptides of one mass."""
     most = at_once
     while len(lows):
-        rows = await peptide_reads.in_ranges(snapshot.connection, snapshot.settings.masses, lows, highs, most)
+        rows = await peptide_reads.in_ranges(
+            snapshot.connection, snapshot.settings.masses, lows, highs, most, holding
+        )
         if len(rows.mass) < most:
             if len(rows.mass):
                 yield rows
@@ -97,6 +101,7 @@ async def rows_in(snapshot: Snapshot, lows: Array, highs: Array, at_once: int) -
             yield rows.take(whole)
         ahead = highs >= unfinished
         lows, highs = np.maximum(lows[ahead], unfinished), highs[ahead]
+        holding = holding[len(holding) - len(lows) :] if holding else ()
 
 
 async def peptides_in_window(snapshot: Snapshot, asked: MassWindow) -> Page[Peptide]:

@@ -54,10 +54,21 @@ async def by_keys(connection: Connection, mass: Array, hashes: Array) -> Candida
 
 
 async def in_ranges(
-    connection: Connection, masses: MassTable, lows: Array, highs: Array, most: int
+    connection: Connection,
+    masses: MassTable,
+    lows: Array,
+    highs: Array,
+    most: int,
+    holding: Sequence[str] = (),
 ) -> PeptideRows:
-    """The lightest `most` in the inclusive ranges, which ascend and do not overlap."""
-    ((set_ids, joined),) = await connection.fetch(SQL["in_ranges"], _literal(lows), _literal(highs), most)
+    """The lightest `most` in the inclusive ranges, which ascend and do not overlap.
+
+    `holding` may give for each range letters that its peptides must have, in that order.
+    """
+    patterns = ",".join(f"%{'%'.join(letters)}%" for letters in holding)
+    ((set_ids, joined),) = await connection.fetch(
+        SQL["in_ranges"], _literal(lows), _literal(highs), most, patterns
+    )
     text = joined + b"," if joined else b""
     commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
     letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)

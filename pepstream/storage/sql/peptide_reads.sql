@@ -5,13 +5,16 @@ FROM unnest($1::text::bigint[], $2::text::bigint[]) WITH ORDINALITY AS wanted(ma
 JOIN peptide p USING (mass, hash);
 
 -- name: in_ranges
--- The lightest $3 peptides in ranges that ascend and do not overlap. The inner LIMIT leaves a nested loop as
--- the only plan, and that keeps the order of the ranges without a sort. Masses are quicker to
--- work out again than to send.
+-- The lightest $3 peptides in ranges that ascend and do not overlap; $4 may give each range a pattern. The inner
+-- LIMIT leaves a nested loop as the only plan, and that keeps the order of the ranges without a sort. Masses are
+-- quicker to work out again than to send.
 SELECT array_send(array_agg(set_id)), textsend(string_agg(sequence, ','))
 FROM (
-    SELECT set_id, sequence FROM unnest($1::text::bigint[], $2::text::bigint[]) AS wanted(low, high), LATERAL (
-        SELECT mass, set_id, sequence FROM peptide WHERE mass BETWEEN low AND high ORDER BY mass LIMIT $3) p
+    SELECT set_id, sequence
+    FROM unnest($1::text::bigint[], $2::text::bigint[], string_to_array($4, ',')) AS wanted(low, high, pattern),
+    LATERAL (
+        SELECT mass, set_id, sequence FROM peptide
+        WHERE mass BETWEEN low AND high AND (pattern IS NULL OR sequence LIKE pattern) ORDER BY mass LIMIT $3) p
     LIMIT $3) lightest;
 
 -- name: set_flags
