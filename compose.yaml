@@ -72,6 +72,7 @@ services:
       PEPSTREAM_SMTP_USERNAME:
       PEPSTREAM_SMTP_PASSWORD:
       PEPSTREAM_MAIL_FROM:
+      PEPSTREAM_MAIL_ON:
       PEPSTREAM_PUBLIC_URL:
     volumes:
       - projects:/data/projects
