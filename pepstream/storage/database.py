@@ -135,7 +135,7 @@ class Database:
 async def _connect(url: str, name: str) -> "asyncpg.Connection[asyncpg.Record]":
     settings = SESSION_SETTINGS | {"application_name": name}
     try:
-        return await asyncpg.connect(url, server_settings=settings, timeout=CONNECT_TIMEOUT)
+        connection = await asyncpg.connect(url, server_settings=settings, timeout=CONNECT_TIMEOUT)
     except ValueError:  # its text may quote a part of the password
         raise PepstreamError(
             "--database is not like postgresql://USER:PASSWORD@HOST:PORT/NAME; percent-encode special characters"
@@ -144,6 +144,10 @@ async def _connect(url: str, name: str) -> "asyncpg.Connection[asyncpg.Record]":
         raise ConnectionError(
             f"cannot reach PostgreSQL: {error.strerror or str(error) or 'timed out'}"
         ) from error
+    # A COPY that is waiting for room in the socket when the server goes would otherwise wait for ever.
+    protocol = connection._protocol  # type: ignore[attr-defined]
+    connection.add_termination_listener(lambda _: protocol.resume_writing())
+    return connection
 
 
 async def _check_server(connection: Connection) -> None:
