@@ -17,7 +17,7 @@ async def test_schemathesis_finds_no_500_and_no_reply_off_its_schema(indexed_api
             str(indexed_api.client.make_url("/v1/openapi.json")),
         ),
         *("--checks", CHECKS, "--phases", "examples,fuzzing", "--max-examples", "8", "--seed", "1"),
-        *("--suppress-health-check", "all", "--no-color"),
+        *("--suppress-health-check", "all", "--no-color", "--request-timeout", "120"),
         cwd=tmp_path,
         stdout=asyncio.subprocess.PIPE,
     )

@@ -14,13 +14,13 @@ export function markedResidues({ proforma }) {
   return residues.map((each) => (each.length > 1 ? el("mark", each[0]) : each));
 }
 
-/** The peptide with a tick at each bond whose b ion (below) or y ion (above) is seen. */
+/** The peptide with a tick at each bond whose b or c ion (below) or y or z ion (above) is seen. */
 export function ladder(identification, fragments) {
   const residues = markedResidues(identification);
   const seen = new Set(fragments.map(({ series, number }) => series + number));
   const bond = (at) => {
-    const [b, y] = [`b${at}`, `y${residues.length - at}`].map((ion) => seen.has(ion) && el(`span.${ion[0]}`, el("i", ion.slice(1))));
-    return el("span.bond", b, y);
+    const tick = (series, number) => series.some((each) => seen.has(each + number)) && el(`span.${series[0]}`, el("i", String(number)));
+    return el("span.bond", tick(["b", "c"], at), tick(["y", "z"], residues.length - at));
   };
   const letters = residues.map((residue, at) => el("span.residue", residue, at + 1 < residues.length && bond(at + 1)));
   return el("div.ladder", { role: "img", "aria-label": `${identification.peptide}, with ${[...seen].join(", ")}` }, letters);

@@ -44,11 +44,11 @@ function figure({ scan, peaks, fragments, envelopes }, range, colours, width) {
   const ions = within(fragments.map((each) => ({ ...each, x: each.peak_mz, y: each.peak_intensity })));
   const top = HEADROOM * [...observed, ...within(theory.flat())].reduce((most, { y }) => Math.max(most, y), 0) || 1;
   const palette = [colours.accent, colours.warning, colours.good, "#a463d6", "#d6589b"];
-  const ofSeries = { b: colours.info, y: colours.bad };
+  const ofSeries = { b: colours.info, c: colours.info, y: colours.bad, z: colours.bad };
 
   const traces = [
     ...(scan.is_centroid ? sticks(observed, colours.muted, 1) : [profile(observed, colours.muted)]),
-    ...["b", "y"].flatMap((series) => sticks(ions.filter((each) => each.series === series), ofSeries[series], 2)),
+    ...Object.keys(ofSeries).flatMap((series) => sticks(ions.filter((each) => each.series === series), ofSeries[series], 2)),
     ...palette.map((colour, at) => circles(within(theory.filter((_, index) => index % palette.length === at).flat()), colour, range)),
     precursors(scan.children.filter((child) => child.precursor_mz !== null), top, colours.text),
   ];
