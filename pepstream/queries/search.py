@@ -72,6 +72,7 @@ async def search_in_columns(
             kept, origins = await sieve.sift(rows.set_ids)
             if not origins:
                 yield None
+                await asyncio.sleep(0)
                 continue
             hits = _hits(
                 snapshot, precursor, mass, rows if len(kept) == len(numbers) else rows.take(kept), origins
