@@ -64,7 +64,7 @@ _options = combine(
         type=click.IntRange(0, MAX_THREADS),
         default=lambda: max(1, cores() - 2),
         show_default="all cores but two, and at least 1",
-        help="For the tasks of projects, in all. With 0 it runs none.",
+        help="For the tasks of projects, in all. With 0 it runs none, and sends no mail.",
     ),
     option("--smtp-host", help="Mail the owner of a project through this server when its status changes."),
     option(

@@ -25,14 +25,16 @@ _WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or "\ufffd" 
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _SIGNS_OF_ANOTHER_ENCODING = (
     # Words of another script are runs of high bytes, of which some may happen to be UTF-8.
-    r"[\udc80-\udc9f\udca1-\udcff]{4}",
+    r"(?![\udc91-\udc97]{3})[\udc80-\udc9f\udca1-\udcff]{4}",
     r"[\udc80-\udcff][\x80-\ud7ff\ue000-\U0010ffff]",
     r"[\udc80-\udcff](?<=[\x80-\ud7ff\ue000-\U0010ffff].)",
     # Windows-1252 leaves these unassigned, or to signs that no name has. They are kana in Shift-JIS, common first
     # bytes in Big5, and accented letters under DOS.
-    r"[\udc81-\udc83\udc88\udc8d\udc8f\udc90\udc98\udc9d\udca4\udca6\udcaf\udcb8]",
-    # Two kanji in Shift-JIS, whose second bytes may be ASCII. Quotes around letters, as in rock'n'roll, are not.
-    r"[\udc84-\udc9f](?![A-Za-z].[A-Za-z])[@-~\udc80-\udcfc][\udc84-\udc9f][@-~\udc80-\udcfc]",
+    r"[\udc81\udc83\udc88\udc8d\udc8f\udc90\udc9d\udca4\udca6\udcaf\udcb8]",
+    # So are these, but for a German opening quote, and a tilde before a number.
+    r"\udc82(?:(?<=[A-Za-z].)|(?![A-Z0-9]))|\udc98(?! ?[0-9])",
+    # Two kanji in Shift-JIS, whose second bytes may be ASCII. Quotes and dashes among letters are not.
+    r"[\udc84-\udc9f](?![A-Za-z].[A-Za-z]|[A-Za-z\udc91-\udc97]{3})[@-~\udc80-\udcfc][\udc84-\udc9f][@-~\udc80-\udcfc]",
     # Mac Roman's accented letters would be capitals inside a word.
     r"[\udc8a\udc8c\udc8e\udc9f](?<=[a-z].)|\udc9f[a-z]",
 )

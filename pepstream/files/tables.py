@@ -96,8 +96,8 @@ def read_table(text: Text, columns: Columns, required: Collection[str] = ()) -> 
 
 
 def _width(row: Row) -> int:
-    """Up to its last filled cell. R and pandas leave the first heading empty, and a row of data must not beat that."""
-    return max(at for at, cell in enumerate(row.cells, 1) if cell)
+    """Its filled cells. R and pandas leave the first heading empty, and a row of data must not beat that."""
+    return 1 + sum(map(bool, row.cells[1:]))
 
 
 def heading_key(heading: str) -> str:

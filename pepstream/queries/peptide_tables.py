@@ -23,7 +23,7 @@ HEADINGS = (
 )
 _ROWS_SEARCHED = 50
 _NAME_IT = "head the peptides' column Peptide or Sequence, or name it with --column"
-_HEADING = re.compile(r"(?:[A-Z][a-z]{2,})+|[A-Za-z][a-z]+(?:[ _][\w.-]+)+|[xX]|V1|0")
+_HEADING = re.compile(r"(?:[A-Z][a-z]{2,})+|[A-Za-z][a-z]+[ _][\w. -]+|[xX]|V1|0")
 """As people word one, and as R and pandas head a column that has no name."""
 _KEYS = frozenset(map(heading_key, HEADINGS))
 
@@ -93,13 +93,18 @@ def _is_plain_list(head: str) -> bool:
 
 
 def _check_titles(table: Table, header: Row, at: int) -> None:
-    for line, cells in table.titles:
-        if at < len(cells) and cells[at].isupper() and _sequence(cells[at]):
-            cause = f"{quoted(cells[at])} stands above the heading {quoted(header.cells[at])}"
-            if header.cells[at].isupper() and sum(map(bool, cells)) > 1:
-                advice = "put a header on the first line"
-                raise InputError(table.name, f"{cause}, which may be a peptide too; {advice}", line)
-            logger.warning("%s, line %d: %s, and is left out", table.name, line, cause)
+    doubtful = [
+        row
+        for row in table.titles
+        if at < len(row.cells) and row.cells[at].isupper() and _sequence(row.cells[at])
+    ]
+    for line, cells in doubtful:
+        cause = f"{quoted(cells[at])} stands above the heading {quoted(header.cells[at])}"
+        if len(doubtful) > 1 or (header.cells[at].isupper() and sum(map(bool, cells)) > 1):
+            raise InputError(
+                table.name, f"{cause}, and may be a peptide; put the header on the first line", line
+            )
+        logger.warning("%s, line %d: %s, and is left out", table.name, line, cause)
 
 
 def _as_list(table: Table, first: list[Row]) -> PeptideTable:
@@ -133,7 +138,8 @@ def _take_heading(name: str, rows: list[Row]) -> str:
     if stands_out and _HEADING.fullmatch(first):
         logger.warning("%s, line %d: %s is read as a heading, not as a peptide", name, line, quoted(first))
         return rows.pop(0).cells[0]
-    if first.lower() in _KEYS or (stands_out and first.islower() and _sequence(first)):
+    is_wordlike = _HEADING.fullmatch(first) or (stands_out and first.islower())
+    if first.lower() in _KEYS or (is_wordlike and _sequence(first)):
         advice = "if it is a heading, write Sequence instead"
         logger.warning("%s, line %d: %s is read as a peptide; %s", name, line, quoted(first), advice)
     return "peptide"

@@ -107,7 +107,8 @@ def _cleaned(body: str) -> str:
     first, _, rest = body.strip().partition("\n")
     if rest.isupper() and first != first.upper():
         widths = {len(word) for word in first.split()[:-1] if not word.isdigit()}
-        if widths - {_LETTERS_A_BLOCK} or "o" in first or "u" in first:
+        is_short = len(first) < len(rest.partition("\n")[0])  # a sequence's only short line is its last
+        if widths - {_LETTERS_A_BLOCK} or (is_short and not widths):
             raise BrokenEntryError(
                 f"{quoted(first)} looks like the rest of its header; put a header on one line"
             )

@@ -14,13 +14,14 @@ _ONLY_LOOKS_MARKED = (
 )
 _DECOY_PREFIX = re.compile(
     rf"(?:CON__)?(?!{_ONLY_LOOKS_MARKED})(?:{_DECOY_WORD}(?:_+|[-:|]|[.\s]*(?=(?:sp|tr)\|))"
-    r"|###(?:rev|rnd)###|##|(?-i:RRRRR|DECOY(?:\s+(?!RECEPTOR))?(?=\S)))",
+    r"|###(?:rev|rnd)###|##|(?-i:RRRRR(?=[a-z]|\S*\|)|DECOY(?:\s+(?!RECEPTOR))?(?=\S)))",
     re.IGNORECASE,
 )
 _DECOY_SUFFIX = re.compile(r"[_-](?:decoy|reversed|shuffled)\Z", re.IGNORECASE)
 _DECOY_ACCESSION = re.compile(rf"[A-Z0-9]{{6,10}}(?:-[0-9]+)?[_.-]{_DECOY_WORD}", re.IGNORECASE)
 _DECOY_NAME = re.compile(
-    r"(?:DECOY|REVERSED|SHUFFLED)\b(?! RECEPTOR)|(?i:(?:decoy|reversed|shuffled|random(?:ized)?) (?:sequence|protein))"
+    r"(?:DECOY|REVERSED|SHUFFLED)\b(?![ -]RECEPTOR)"
+    r"|(?i:(?:decoy|reversed|shuffled|randomized) sequence\b|reversed protein\b)"
 )
 _DECOY_ENDINGS = (" DECOY", "REVERSED", "(decoy)", "(reversed)")
 _DECOY_ENTRY_NAME = re.compile(

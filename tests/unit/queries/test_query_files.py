@@ -63,8 +63,19 @@ def test_what_has_no_sure_reading_is_no_peptide(written):
         "1\tACMSK\tK.ACM[15.9949]SK.R\t\n2\tPEPTIDEK\t-.PEPTIDEK.A\t\n",
         "Run\tModified.Sequence\tStripped.Sequence\nr\tAC(UniMod:4)MSK\tACMSK\nr\tPEPTIDEK\tPEPTIDEK\n",
         'My hits\n\nscore;PEPTIDE\n1,5;"ACMSK"\n;\n2,5; peptidek \n',
+        "Peptides,,2026-04-22\nGene,Sequence,Score\nALB,ACMSK,3\nTTN,PEPTIDEK,4\n",
     ],
-    ids=["list", "titled list", "MaxQuant", "Sage", "FragPipe", "Comet", "DIA-NN", "spreadsheet"],
+    ids=[
+        "list",
+        "titled list",
+        "MaxQuant",
+        "Sage",
+        "FragPipe",
+        "Comet",
+        "DIA-NN",
+        "spreadsheet",
+        "dated title",
+    ],
 )
 def test_the_column_of_peptides_is_found(saved, text):
     assert sequences_in(saved(text, "utf-16")) == ["ACMSK", "PEPTIDEK"]
@@ -94,6 +105,20 @@ def test_a_title_that_may_be_a_peptide_is_left_out_with_a_warning(saved, caplog)
 def test_a_peptide_among_columns_without_a_header_is_not_taken_for_one(saved):
     with pytest.raises(InputError, match="line 1: 'ACMSK' stands above"):
         sequences_in(saved("ACMSK,12\nPEPTIDE,13\nAAAAK,4\n"))
+
+
+def test_peptides_above_the_heading_of_a_joined_list_are_not_lost(saved):
+    with pytest.raises(InputError, match="line 1: 'ACMSK' stands above"):
+        sequences_in(saved("ACMSK\nAAAAK\nPeptide\nCCCCK\n"))
+
+
+def test_a_word_that_heads_peptides_in_small_letters_is_kept_with_a_warning(saved, caplog):
+    assert sequences_in(saved("Targets\nacmsk\n")) == ["TARGETS", "ACMSK"]
+    assert "'Targets' is read as a peptide" in caplog.text
+
+
+def test_a_first_line_with_a_long_blank_to_fill_in_is_no_peptide(saved):
+    assert sequences_in(saved(f"Sample {'_' * 200} (fill in)\nACMSK\n")) == [None, "ACMSK"]
 
 
 @pytest.mark.parametrize("first", ["Targets", "My peptides", "pep_seq", "x", "0"])

@@ -88,26 +88,39 @@ def test_a_decoy_marked_after_its_name_still_differs_from_its_target(proteins, r
     assert (decoy.accession, decoy.is_decoy) == ("DECOY_P12345", True)
 
 
-@pytest.mark.parametrize("name", ["Decoy receptor 3", "DECOY RECEPTOR 3", "Reverse gyrase", "Protein Rev"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Decoy receptor 3",
+        "DECOY RECEPTOR 3",
+        "DECOY-RECEPTOR 3",
+        "decoy protein",
+        "Reverse gyrase",
+        "Protein Rev",
+    ],
+)
 def test_a_real_protein_with_a_description_like_a_mark_is_no_decoy(proteins, name):
     assert not proteins(f">sp|P12345|A_HUMAN {name} OS=Homo sapiens OX=9606\nMKWV\n")[0].is_decoy
 
 
-@pytest.mark.parametrize("rest", ["kinase large chain", "Homo sapiens", "isoform"])
+@pytest.mark.parametrize("rest", ["kinase large chain", "Homo sapiens", "kinase"])
 def test_the_second_line_of_a_header_is_not_read_as_residues(read, rest):
     [rejected] = read(f">a Serine\n{rest}\nMKWVTFIS\n")
     assert (rejected.accession, rejected.line) == ("a", 1)
     assert "rest of its header" in rejected.cause
 
 
-@pytest.mark.parametrize("first", ["mkwvtfisll", "1 mkwvtfisll llfssaysrg 20", "mkwvTFIS"])
+@pytest.mark.parametrize(
+    "first", ["mkwvtfisll", "1 mkwvtfisll llfssaysrg 20", "mkwvTFIS", "mcasrddwrcarsuhefsak"]
+)
 def test_a_first_line_of_masked_residues_is_read(proteins, first):
     [protein] = proteins(f">a\n{first}\nDAHK\n")
     assert protein.sequence == "".join(filter(str.isalpha, first)).upper() + "DAHK"
 
 
 @pytest.mark.parametrize(
-    "first_word", ["sp|P04618|REV_HV1H2", "sp|REV_HV1H2|", "REV1_YEAST", "reverse_transcriptase", "Rev-erbA"]
+    "first_word",
+    ["sp|P04618|REV_HV1H2", "sp|REV_HV1H2|", "REV1_YEAST", "reverse_transcriptase", "Rev-erbA", "RRRRRRRR"],
 )
 def test_a_real_protein_with_a_name_like_a_prefix_is_no_decoy(proteins, first_word):
     assert not proteins(f">{first_word}\nMKWV\n")[0].is_decoy

@@ -90,6 +90,7 @@ def test_another_code_page_needs_to_be_named(refusal, proteins, name, encoding):
 
 def test_western_names_are_not_taken_for_another_script(proteins):
     name = "Größe d\u2019été, Conceição Žižka, œuf “Générale” 5\u2019\u20133\u2019 rock\u2019n\u2019roll ±2°C µg™"
+    name += " “C”\u2013terminal “A”\u2013“B” 2\u2019\u2019\u2013O \u201aProbe\u2018 \u02dc50 kDa"
     assert proteins(f">a {name}\nMK\n".encode("cp1252"))[0].name == name
 
 
