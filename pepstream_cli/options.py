@@ -48,6 +48,14 @@ class Site:
     def projects_folder(self) -> Path:
         return self.data_dir / "projects"
 
+    def require_database(self) -> None:
+        """Or a query of a moved or misspelt folder would make an empty database, and answer "not found"."""
+        if not self.database and not (self.data_dir / "postgres").exists():
+            raise SystemExit(
+                f"pepstream: there is no database in {self.data_dir}; "
+                "name its folder with --data-dir, or make one with `pepstream ingest`"
+            )
+
 
 _FILE = click.Path(exists=True, dir_okay=False)
 _LENGTH = click.IntRange(1, MAX_PEPTIDE_LENGTH)

@@ -50,4 +50,5 @@ def command(site: Site, file: str, column: str | None, encoding: str | None, **g
                 click.echo(f"{count:,} of the others {remark}", err=True)
         return EXIT_REJECTED if tally.unreadable else 0
 
+    site.require_database()
     run(write())

@@ -18,4 +18,5 @@ def command(site: Site) -> None:
             async for text in export_peptides(snapshot):
                 sys.stdout.buffer.write(text.encode())
 
+    site.require_database()
     run(export())

@@ -49,6 +49,7 @@ def command(
                 dataset = await _as_project(desk, upload, project, parameters, threads)
             await desk.print_identifications(dataset, fdr)
 
+    site.require_database()
     run_at_desk(site, user, work)
 
 

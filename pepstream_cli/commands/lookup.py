@@ -51,4 +51,5 @@ def command(site: Site, peptides: tuple[str, ...], as_json: bool, **given: Any) 
                 f"Under the {MIN_LENGTH} residues that a substring needs: {', '.join(too_short)}", err=True
             )
 
+    site.require_database()
     run(look_up())

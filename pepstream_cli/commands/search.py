@@ -139,4 +139,5 @@ def command(site: Site, **given: Any) -> None:
             cause = error.cause.replace("max_variable_modifications", "--max-variable-modifications")
             raise PepstreamError(f"{place}: {cause}") from None
 
+    site.require_database()
     run(write())

@@ -24,4 +24,5 @@ def command(site: Site) -> None:
         say(f"{count:,} differences" + ("; `pepstream rebuild` replaces the tables" if count else ""))
         return int(count > 0)
 
+    site.require_database()
     run(verify())
