@@ -13,7 +13,7 @@ import signal
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -32,7 +32,11 @@ _LARGEST_LOG = 2**24
 _START_TIMEOUT = 3600  # recovery after a crash in a large load
 
 
-class DiskFullError(PepstreamError):
+class LastingError(PepstreamError):
+    """Waiting does not mend it."""
+
+
+class DiskFullError(LastingError):
     def __init__(self, folder: Path) -> None:
         super().__init__(f"the disk of {folder} is full; free some space and run the command again")
 
@@ -74,6 +78,7 @@ class EmbeddedPostgres:
         self._log = self._home / "postgres.log"
         self._account = Account()
         self._child: subprocess.Popen[bytes] | None = None
+        self._last_seen: psutil.Process | None = None
         self.socket_folder = self._home / "run"
         socket = os.fsencode(self.socket_folder / _SOCKET_NAME)
         if len(socket) > _LONGEST_SOCKET_PATH or not socket.isascii() or set(socket) & set(b"\",':\\\n"):
@@ -91,9 +96,10 @@ class EmbeddedPostgres:
                 with self._turn():
                     fcntl.flock(users, fcntl.LOCK_SH)
                     self._start()
+                self._postmaster()  # remembers it, in case the folder is moved
                 yield
             finally:
-                with self._turn(), suppress(BlockingIOError):
+                with self._turn() if self._cluster.exists() else nullcontext(), suppress(BlockingIOError):
                     fcntl.flock(users, fcntl.LOCK_UN)
                     fcntl.flock(users, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     self._stop()
@@ -102,6 +108,10 @@ class EmbeddedPostgres:
     def revive(self) -> None:
         """Starts the server again if it has died."""
         if self._postmaster() is None:
+            if not self._cluster.exists():
+                raise LastingError(
+                    f"the data folder {self._home} was moved or removed while in use; give --data-dir its new place"
+                )
             with self._turn():
                 self._start()
 
@@ -124,6 +134,7 @@ class EmbeddedPostgres:
         with suppress(IndexError, ValueError, OSError, psutil.Error):
             process = psutil.Process(int(self._pid_file()[0]))
             if process.name() == "postgres" and Path(process.cwd()).samefile(self._cluster):
+                self._last_seen = process
                 return process
         return None
 
@@ -222,7 +233,7 @@ class EmbeddedPostgres:
                     _wait_for_end(process)
 
     def _stop(self) -> None:
-        if postmaster := self._postmaster():
+        if postmaster := self._postmaster() if self._cluster.exists() else self._last_seen:
             with suppress(psutil.NoSuchProcess):
                 postmaster.send_signal(signal.SIGINT)  # PostgreSQL's fast shutdown
                 _wait_for_end(postmaster)

@@ -10,7 +10,7 @@ from pepstream.eventlog.log import EventLog, KafkaOptions
 from pepstream.eventlog.opening import bind, check_choices, check_log_kind, open_log
 from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.database import Database
-from pepstream_cli.embedded_postgres import DiskFullError, EmbeddedPostgres
+from pepstream_cli.embedded_postgres import EmbeddedPostgres, LastingError
 from pepstream_cli.options import Site
 from schemas.errors import PepstreamError
 
@@ -79,14 +79,14 @@ async def outlasting_restarts(site: Site, service: Callable[[], Awaitable[None]]
 
 
 async def _keep_alive(server: EmbeddedPostgres) -> None:
-    """Ends only when the disk is full, which waiting does not mend."""
+    """Ends only when the disk is full or the folder has gone."""
     complaint = None
     while True:
         await asyncio.sleep(_WATCH_SECONDS)
         reviving = asyncio.ensure_future(asyncio.to_thread(server.revive))
         try:
             await asyncio.shield(reviving)
-        except DiskFullError:
+        except LastingError:
             raise
         except (PepstreamError, OSError) as error:
             if complaint is None:

@@ -69,6 +69,21 @@ def test_up_outlives_its_database_refuses_a_second_up_and_stops_everything_on_ct
     eventually(lambda: all(map(has_ended, children)))
 
 
+def test_a_folder_that_is_moved_under_a_worker_ends_it_and_its_server(tmp_path):
+    pepstream = Pepstream(data_dir=tmp_path / "old")
+    with pepstream.start("worker", "--task-threads", 0, stderr=subprocess.PIPE) as worker:
+        try:
+            eventually(lambda: pepstream.status()["activity"]["workers"])
+            (tmp_path / "old").rename(tmp_path / "new")
+            _, said = worker.communicate(timeout=120)
+        finally:
+            worker.kill()
+    assert worker.returncode == 1
+    assert "was moved or removed while in use" in said.splitlines()[-1] and "Traceback" not in said
+    assert servers_in(tmp_path) == []
+    assert not (tmp_path / "old" / "postgres").exists()
+
+
 def test_a_port_in_use(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         line = one_line(Pepstream(data_dir=tmp_path)("up", "--port", taken.getsockname()[1], status=1))
