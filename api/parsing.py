@@ -64,7 +64,9 @@ def decoded(text: bytes | bytearray, shape: type[_T]) -> _T:
     except msgspec.ValidationError as error:
         raise _naming_the_field(error) from None
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        raise RefusedError(400, f"the body is not JSON: {error}") from None
+        raise RefusedError(
+            400, f"the body is not JSON: {str(error).removeprefix('JSON is malformed: ')}"
+        ) from None
 
 
 def _naming_the_field(error: msgspec.ValidationError) -> QueryError:

@@ -14,6 +14,13 @@ from streamer.publishing import PublishOptions, publish_file
 from streamer.release import ReleaseOptions, publish_release
 from streamer.reports import FileReport, ReleaseReport
 
+_SINGULARS = {
+    "entries": "entry",
+    "taxa": "taxon",
+    "user-made taxa": "user-made taxon",
+    "accessions": "accession",
+}
+
 
 async def ingest(
     outlet: Outlet, agents: Agents, paths: Sequence[str], options: PublishOptions, *, wait: bool = True
@@ -61,7 +68,7 @@ def print_file(report: FileReport) -> None:
             f"... and {more:,} more; `pepstream status --rejected {report.rejected}` lists them",
             is_remark=True,
         )
-    parts = [f"{report.read:,} {report.unit}"]
+    parts = [f"{report.read:,} {_SINGULARS[report.unit] if report.read == 1 else report.unit}"]
     if report.rejected:
         parts.append(f"{report.rejected:,} rejected")
     if report.unit == "accessions":

@@ -67,7 +67,9 @@ def plain_errors(options: KafkaOptions) -> Iterator[None]:
         raise PepstreamError(f"Kafka at {options.servers} refused: {error}") from error
     except (errors.KafkaError, TimeoutError) as error:
         checks = (
-            "" if options.security_protocol == "PLAINTEXT" else "; check the credentials and certificates too"
+            ""
+            if options.security_protocol == "PLAINTEXT"
+            else ", perhaps for its credentials or certificates"
         )
         raise ConnectionError(
             f"cannot reach Kafka at {options.servers} ({type(error).__name__}){checks}"

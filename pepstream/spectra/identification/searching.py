@@ -64,7 +64,7 @@ async def identify(
         accepted = await _store(snapshot, draft, _ranked(matches, parameters), space)
         name = f"revision {snapshot.peptide_revision} of the peptide database"
         draft.note_source("identifications", name, parameters)
-    reporter.log(f"{accepted:,} spectra are identified at {DEFAULT_FDR:.0%} FDR")
+    reporter.log(f"Spectra identified at {DEFAULT_FDR:.0%} FDR: {accepted:,}")
     if 0 < accepted < 1 / DEFAULT_FDR:
         reporter.log(
             "So few cannot show that FDR: they score above the best decoy, and about one may be false"
