@@ -8,6 +8,7 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
+from api import access
 from api.conventions import RefusedError
 from api.keys import MAX_UPLOAD_BYTES
 from api.lanes import within
@@ -37,6 +38,8 @@ async def received(visit: Visit, name: str, *, is_fasta: bool) -> AsyncIterator[
             await asyncio.to_thread(receiving.check_kind, upload, is_fasta=is_fasta)
         except InputError as error:
             raise RefusedError(422, str(error), "body") from None
+        if await access.bearer_of(request) is None:  # a token may be revoked while its upload lasts
+            raise RefusedError(401, "you were signed out during the upload; sign in and send the file again")
         yield upload
 
 

@@ -11,6 +11,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 from playwright.async_api import expect
 
+from pepstream import users
 from pepstream.storage import watch_position
 from schemas.protein import Protein
 from tests.browser.visiting import Served, activate, button, downloaded, held_back, link, rows, visit
@@ -98,6 +99,13 @@ async def test_a_peptide_that_stops_being_unique_is_reported_once_across_crashes
         await expect(rows(page, "Watched peptides").first).to_contain_text("NeitherEuarchontoglires")
         assert (await downloaded(page, page.get_by_role("link", name="Download history"))).count(WATCHED) == 1
         await page.close()
+
+
+async def test_the_link_of_up_signs_a_guest_in_unasked(page, served):
+    async with served.api.database.connection() as connection:
+        token = await users.new_token(connection, await users.named(connection, users.LOCAL_OWNER), "link")
+    await visit(page, f"#token={token}")
+    await expect(page.locator("#account .user")).to_have_text("local")
 
 
 async def test_a_link_signs_in_and_leaves_no_token_behind(visitors, served):

@@ -71,6 +71,7 @@ class Visitors:
         page = await context.new_page()
         if token:
             await visit(page, f"#token={token}")
+            await activate(page.get_by_role("button", name="Sign in as"))
             await expect(button(page, "Sign out")).to_be_visible()
         return page
 

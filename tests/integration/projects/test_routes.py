@@ -4,6 +4,7 @@ import asyncio
 import csv
 import gzip
 import io
+import os
 import sqlite3
 import uuid
 from collections import Counter
@@ -12,11 +13,13 @@ from contextlib import closing
 import pytest
 
 from api.v1 import OPERATIONS
+from pepstream import users
 from pepstream.spectra.projects import store
+from pepstream.storage.users import revoke
 from schemas import limits
-from tests.integration.projects.lab import PROTEINS, SCANS, TRUTH, until
+from tests.integration.projects.lab import PROTEINS, SCANS, TRUTH, Visitor, until
 from tests.support.samples import PARENTS
-from tests.support.spectra import tryptic_peptides, write_toppic_table
+from tests.support.spectra import tryptic_peptides, write_mzml, write_toppic_table
 
 ROUTES = [(each.method, each.path) for each in OPERATIONS if "{code}" in each.path]
 DIGESTS = [(each.taxon_id, tryptic_peptides([each])) for each in PROTEINS]
@@ -179,3 +182,34 @@ async def test_an_upload_that_is_refused_or_breaks_off_leaves_nothing(lab, ada, 
     monkeypatch.setattr(limits, "STALL_SECONDS", 0.2)
     await ada("POST", f"{project}/import", 408, data=chunks(1, asyncio.Event()))
     assert (lab.files(), await ada.tasks(project)) == ([], [])
+
+
+async def test_a_token_that_is_revoked_during_its_upload_imports_nothing(lab, tmp_path):
+    owner, may_end = await lab.user(), asyncio.Event()
+    project = await owner.create()
+    run = write_mzml(tmp_path / "run.mzML", SCANS[:2]).read_bytes()
+
+    async def pieces():
+        yield run[:100]
+        await may_end.wait()
+        yield run[100:]
+
+    def scratch_files():
+        return [name for _, _, names in os.walk(lab.store.root) for name in names]
+
+    before = len(scratch_files())
+    sending = asyncio.create_task(
+        owner("POST", f"{project}/import", 401, params={"name": "a"}, data=pieces())
+    )
+    await until(lambda: len(scratch_files()) > before)
+    async with lab.database.connection() as connection:
+        await revoke(connection, await users.named(connection, owner.name), None)
+    may_end.set()
+    assert "revoked" in str(await sending)
+    async with lab.database.connection() as connection:
+        again = Visitor(
+            lab.client,
+            owner.name,
+            await users.new_token(connection, await users.named(connection, owner.name)),
+        )
+    assert await again.tasks(project) == []

@@ -7,15 +7,17 @@ import { card, heading } from "../layout.js";
 import { currentUser, ownerOf, signIn } from "../session.js";
 import { explain, notice } from "../states.js";
 
+const SERVERS_OWNER = "local";
+
 /** What a link left to settle. It is kept here so that its token is in no address or history. */
 let pending = null;
 
-/** Any site can send a visitor to such a link, so it never replaces another user unasked. */
+/** Any site can send a visitor to such a link, so only the server's owner gets a guest signed in unasked. */
 export async function acceptLink(token) {
   try {
     const user = await currentUser();
-    const owner = user && (await ownerOf(token));
-    if (owner === user) await signIn(token);
+    const owner = await ownerOf(token);
+    if (owner === (user ?? SERVERS_OWNER)) await signIn(token);
     else pending = { token, user, owner };
   } catch (error) {
     pending = { error };
@@ -34,12 +36,11 @@ export default function view({ query }) {
   }
 
   if (link?.token) {
-    const stay = el("a.button", { href: "#/" }, `Stay ${link.user}`);
+    const stay = el("a.button", { href: "#/" }, `Stay ${link.user ?? "a guest"}`);
+    const now = link.user ? `You are signed in as ${link.user}` : "You are not signed in";
     return el(
       "div.narrow.stack",
-      heading("Change user?", {
-        detail: `You are signed in as ${link.user}, and this link is for ${link.owner}.`,
-      }),
+      heading(link.user ? "Change user?" : "Sign in?", { detail: `${now}, and this link is for ${link.owner}.` }),
       el(
         "div.actions",
         stay,
