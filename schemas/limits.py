@@ -4,6 +4,8 @@ MAX_BODY_BYTES = 8 * 2**20
 MAX_SEQUENCES = 25_000
 MAX_QUERY_LENGTH = 1_000
 """Residues of a peptide that is looked up."""
+MAX_LOOKUP_BYTES = 64 * 2**20
+"""Of the proteins and taxa in the answer to one batch."""
 MAX_PRECURSORS = 10_000
 MAX_PAGE_SIZE = 5_000
 MAX_MASS = 100_000

@@ -50,7 +50,10 @@ class PeptideFiles:
             with NamedTemporaryFile(prefix="pepstream-") as file:
                 await _receive(request, file)
                 try:
-                    reading = self._reader.submit(read_peptide_list, file.name, upload.column)
+                    # A request that ends closes the file, and so frees the thread for the next.
+                    reading = self._reader.submit(
+                        read_peptide_list, file.name, upload.column, lambda: not file.closed
+                    )
                     return await asyncio.wrap_future(reading)
                 except InputError as error:
                     cause = error.cause.replace("--column", "the Column field")

@@ -6,7 +6,7 @@ import re
 from aiohttp import web
 
 from api.unipept.handlers import HANDLERS, LINEAGES, TURNS
-from api.unipept.parameters import RefusalError
+from api.unipept.parameters import PARSING, RefusalError
 from pepstream.queries.unipept.lineages import Lineages
 from pepstream.queries.unipept.replies import TooLargeError
 from pepstream.storage.connection import is_connection_failure
@@ -25,6 +25,7 @@ _PREFLIGHT = {
 
 def setup(app: web.Application) -> None:
     app[LINEAGES] = Lineages()
+    app[PARSING] = asyncio.Lock()
     app[TURNS] = asyncio.Semaphore(_AT_ONCE)
     app.router.add_route("*", "/{unipept:/*(?:api/+v[12]|mpa|private_api)/.*}", _handle)
 

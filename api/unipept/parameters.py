@@ -11,6 +11,9 @@ from aiohttp.http import HttpProcessingError
 from api.unipept.forms import from_fields
 
 MAX_BODY_BYTES = 50 * 2**20
+MAX_VALUES = 1_000_000
+"""A value takes far more memory than its bytes."""
+PARSING = web.AppKey("unipept_parsing", asyncio.Lock)
 _PART_OVERHEAD = 50
 """Counted for each part's boundary and header, so that empty parts too reach the limit."""
 _JSON, _FORM, _MULTIPART = "application/json", "application/x-www-form-urlencoded", "multipart/form-data"
@@ -32,11 +35,15 @@ async def read_parameters(request: web.Request, kind: type[_T]) -> _T:
     _check_size(request.content_length or 0)
     try:
         if request.content_type == _JSON:
-            return msgspec.json.decode(await _body(request), type=kind)
+            return msgspec.json.decode(await _body(request, b","), type=kind)
         if request.content_type == _FORM:
-            return await asyncio.to_thread(_from_query, (await _body(request)).decode(), kind)
+            text = (await _body(request, b"&")).decode()
+            async with request.app[PARSING]:
+                return await asyncio.to_thread(_from_query, text, kind)
         if request.content_type == _MULTIPART:
-            return await asyncio.to_thread(from_fields, await _parts(request), kind)
+            parts = await _parts(request)
+            async with request.app[PARSING]:
+                return await asyncio.to_thread(from_fields, parts, kind)
     except (
         msgspec.DecodeError,
         ValueError,
@@ -52,12 +59,14 @@ def _from_query(text: str, kind: type[_T]) -> _T:
     return from_fields(parse_qsl(text, keep_blank_values=True, errors="strict"), kind)
 
 
-async def _body(request: web.Request) -> bytearray:
+async def _body(request: web.Request, separator: bytes) -> bytearray:
     """Read here because the application's own limit on bodies is another."""
     body = bytearray()
     async for piece in request.content.iter_any():
         body += piece
         _check_size(len(body))
+    if body.count(separator) >= MAX_VALUES:
+        raise RefusalError(413, f"the body has over {MAX_VALUES:,} values; send it in several requests")
     return body
 
 

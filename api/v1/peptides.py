@@ -7,6 +7,7 @@ from pepstream.queries import lookup, mass_ranges, proteins
 from pepstream.queries.hits import hits_as
 from pepstream.queries.search import search_in_columns
 from pepstream.storage.database import Snapshot
+from schemas import limits
 from schemas.replies import LcaReply, LookupReply, OccurrencePage, PeptidePage, SearchReply
 from schemas.requests import ManyPeptides, MassWindow, OnePeptide, PeptideProteins, Search
 
@@ -33,7 +34,9 @@ async def list_peptide_proteins(call: Call, asked: PeptideProteins) -> Occurrenc
 async def look_up_peptides(call: Call, asked: ManyPeptides) -> LookupReply:
     """Many peptides, with their proteins, flags, taxa and LCA."""
     sequences = lookup.checked_sequences(asked.sequences, "sequences[{}]")
-    found = await lookup.look_up(call.snapshot, sequences, asked, call.view)
+    found = await lookup.look_up(
+        call.snapshot, sequences, asked, call.view, most_bytes=limits.MAX_LOOKUP_BYTES
+    )
     return LookupReply(call.when, asked.match, found, *lookup.unanswered(sequences, found, asked))
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePosixPath
-from typing import IO, TYPE_CHECKING, cast
+from typing import IO, TYPE_CHECKING, Any, cast
 
-from pepstream.files.limits import CHUNK_BYTES, MAX_MEMBER_HEADER_BYTES, MAX_MEMBERS
+from pepstream.files.limits import CHUNK_BYTES, MAX_MEMBER_HEADER_BYTES, MAX_MEMBERS, MAX_ZIP_DIRECTORY_BYTES
 from pepstream.files.streams import Stream, printable
 from schemas.errors import InputError
 
@@ -48,7 +48,7 @@ def open_zip(name: str, file: IO[bytes]) -> Archive:
     import zipfile
 
     try:
-        archive = zipfile.ZipFile(file)
+        archive = zipfile.ZipFile(cast(IO[bytes], _ZipSource(name, file)))
     except (zipfile.BadZipFile, NotImplementedError, ValueError, OSError) as error:
         raise _damaged(name, "zip", error) from error
     if "xl/workbook.xml" in archive.namelist() or "content.xml" in archive.namelist():
@@ -86,6 +86,22 @@ def _zip_chunks(name: str, archive: "ZipFile", info: "ZipInfo") -> Iterator[byte
         ValueError,
     ) as error:
         raise _damaged(name, "zip", error) from error
+
+
+class _ZipSource:
+    """What zipfile reads from. It takes the whole directory in one read, whatever its size."""
+
+    def __init__(self, name: str, file: IO[bytes]) -> None:
+        self._name = name
+        self._file = file
+
+    def read(self, size: int = -1) -> bytes:
+        if size > MAX_ZIP_DIRECTORY_BYTES:
+            raise _crowded(self._name)
+        return self._file.read(size)
+
+    def __getattr__(self, attribute: str) -> Any:
+        return getattr(self._file, attribute)
 
 
 class _TarSource:

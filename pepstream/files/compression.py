@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from pepstream.files.limits import CHUNK_BYTES, MAX_DECOMPRESSOR_BYTES
+from pepstream.files.limits import CHUNK_BYTES, FEWEST_BYTES_A_PART, FREE_PARTS, MAX_DECOMPRESSOR_BYTES
 from pepstream.files.streams import Stream
 from schemas.errors import InputError
 
@@ -82,11 +82,14 @@ def compression_of(stream: Stream) -> Compression | None:
 def decompress(stream: Stream, compression: Compression) -> Iterator[bytes]:
     """Reads on through concatenated parts, as `cat a.gz b.gz` and bgzip make them."""
     chunks = iter(stream)
-    data = b""
+    data, parts, unpacked = b"", 0, 0
     while data or (data := next(chunks, b"")):
         # Tape blocking and xz pad with zeros between and after the parts.
         if not (data := data.lstrip(b"\0")):
             continue
+        if (parts := parts + 1) > FREE_PARTS + unpacked // FEWEST_BYTES_A_PART:
+            cause = f"its {compression.name} data is a long run of empty parts; unpack it yourself if you trust it"
+            raise InputError(stream.name, cause)
         decompressor, failure = compression.start()
         while True:
             try:
@@ -95,6 +98,7 @@ def decompress(stream: Stream, compression: Compression) -> Iterator[bytes]:
                 cause = f"its {compression.name} data is damaged ({error}); download or copy it again"
                 raise InputError(stream.name, cause) from error
             if output:
+                unpacked += len(output)
                 yield output
             if decompressor.eof:
                 break

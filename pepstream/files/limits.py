@@ -17,6 +17,10 @@ MAX_EXPANSION = 250
 """Unpacked bytes for each packed byte. Protein files and taxdumps reach about 10."""
 FREE_EXPANSION_BYTES = 32 * 2**20
 """A small file may be as repetitive as it likes."""
+FREE_PARTS = 10_000
+FEWEST_BYTES_A_PART = 16
+"""On average, in a compressed file of more parts than that. Each part costs time, though it may hold nothing."""
+MAX_ZIP_DIRECTORY_BYTES = 2**21
 MAX_LAYERS = 4
 MAX_DECOMPRESSOR_BYTES = 2**28
 MAX_MEMBER_HEADER_BYTES = 2**20

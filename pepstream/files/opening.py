@@ -139,6 +139,8 @@ class _Opener:
         if is_tar(stream):
             return self._unwrap_members(open_tar(stream), layers + 1)
         if is_zip(stream):
+            if layers:  # its temporary copy could be hundreds of times the size of the file
+                raise InputError(stream.name, "it is a zip archive that is packed again; give it by itself")
             return self._unwrap_members(open_zip(stream.name, self._spooled(stream)), layers + 1)
         return stream
 

@@ -22,7 +22,7 @@ Headings are compared by their letters and digits alone, whatever their case.
 
 _SEPARATORS = "\t;,|"
 _ROWS_SEARCHED = 50
-_SEPARATOR_HINT = re.compile(r'"?sep=(.)"?[\t;,]*\n', re.IGNORECASE)
+_SEPARATOR_HINT = re.compile(r'"?sep=([^ \n"])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(" *)?')
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[A-Z/0]+[!?])")
 _INVISIBLE = dict.fromkeys([0x200B, 0x200E, 0x200F, 0x2060])

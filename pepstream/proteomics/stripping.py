@@ -5,7 +5,7 @@ import re
 _INNERMOST = re.compile(r"\[[^\[\]]*\]|\([^()]*\)|\{[^{}]*\}")
 _GLOBAL = re.compile(r"<[^<>]*>")
 _TAG = "\0"
-_MASS = re.compile(r"[+-]?[0-9]+\.[0-9]+|[+-][0-9]+")
+_MASS = re.compile(r"[+-][0-9]++(?:\.[0-9]++)?|(?<![0-9])[0-9]++\.[0-9]++")
 _CHARGE = re.compile(r"(?<=[A-Za-z_\0])[./][+-]?[0-9]{1,2}$")
 _FLANKED = re.compile(r"(?:[A-Za-z*_-]?|[A-Z]{2,10})\.(.+)\.(?:[A-Za-z*_-]?|[A-Z]{2,10})")
 _BRACKETED_FLANKS = re.compile(r"\[[A-Z-]+\]\.(.+)\.\[[A-Z-]+\]")

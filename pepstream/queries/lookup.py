@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
 from itertools import chain
+from math import inf
 from operator import eq
 from typing import NamedTuple, TypeVar
 
@@ -101,10 +102,18 @@ async def look_up_one(
 
 
 async def look_up(
-    snapshot: Snapshot, sequences: Sequence[str], how: Matching, view: View | None = None
+    snapshot: Snapshot,
+    sequences: Sequence[str],
+    how: Matching,
+    view: View | None = None,
+    *,
+    most_bytes: float = inf,
 ) -> list[Peptide]:
-    """For checked sequences, in their order. Spellings that `equate_il` joins count as one peptide."""
-    peptides = []
+    """For checked sequences, in their order. Spellings that `equate_il` joins count as one peptide.
+
+    It refuses once their proteins and taxa would take over `most_bytes` in JSON.
+    """
+    peptides, size = [], 0
     for batch in _batches(sequences):
         packed = pack_texts(batch)
         if how.match == "substring":
@@ -114,6 +123,11 @@ async def look_up(
             found = list(zip(rows.tolist(), described, strict=True))
         else:
             found = await _stored_origins(snapshot, await _stored(snapshot, batch, how))
+        if (size := size + sum(len(origin) for _, origin in found if origin)) > most_bytes:
+            cause = (
+                f"their proteins take over {most_bytes / 2**20:.0f} MiB; send fewer at once, or ask /v1/lca"
+            )
+            raise QueryError("sequences", cause)
         masses = peptide_keys(packed, snapshot.settings.masses)[0].tolist()
         missed = missed_cleavages(packed, snapshot.settings.digestion.protease).tolist()
         peptides += [

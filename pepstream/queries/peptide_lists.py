@@ -1,6 +1,8 @@
 """The distinct peptides of a list or table."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from itertools import takewhile
 
 from msgspec import Struct
 
@@ -37,8 +39,10 @@ def read_peptides(path: str, column: str | None = None, encoding: str | None = N
         return _distinct(table, refuse, "split it")
 
 
-def read_peptide_list(path: str, column: str | None = None) -> PeptideList:
-    """For a file that anyone may have sent."""
+def read_peptide_list(
+    path: str, column: str | None = None, is_wanted: Callable[[], bool] = lambda: True
+) -> PeptideList:
+    """For a file that anyone may have sent. It ends early, with a part of the list, once that is no longer wanted."""
 
     def count(row: Row) -> None:
         found.unreadable += 1
@@ -48,7 +52,8 @@ def read_peptide_list(path: str, column: str | None = None) -> PeptideList:
     _check_size(path)
     with open_peptide_table(path, column, progress=False) as table:
         found = PeptideList([], table.headings[table.column], 0, [])
-        found.sequences = _distinct(table, count, "split it, or use `pepstream annotate`")
+        wanted = replace(table, rows=takewhile(lambda _: is_wanted(), table.rows))
+        found.sequences = _distinct(wanted, count, "split it, or use `pepstream annotate`")
     return found
 
 

@@ -22,8 +22,8 @@ from schemas.spectra import FileKind, TopfdParameters, ToppicParameters
 Program = Literal["topfd", "toppic"]
 
 _TITLES = {"topfd": "TopFD", "toppic": "TopPIC"}
-_PERCENT = re.compile(r"(\d+)% finished")
-_COUNTER = re.compile(r"(?i)processing \d+|\d+% finished")
+_PERCENT = re.compile(r"(\d{1,3})% finished")
+_COUNTER = re.compile(r"(?i)processing \d+|\d% finished")
 
 
 def is_installed(program: Program) -> bool:

@@ -1,6 +1,6 @@
 // Precursors as people type them: `1273.718`, or m/z and charge as `637.8664 2`, `637.8664/2` or `637.8664 2+`.
 
-const PRECURSOR = /^(\d+\.?\d*)(?:\s*da|[\s/]+(?:z\s*=\s*)?([+-]?)([1-9]\d?)([+-]?))?$/i;
+const PRECURSOR = /^(\d+(?:\.\d*)?)(?:\s*da|[\s/]+(?:z\s*=\s*)?([+-]?)([1-9]\d?)([+-]?))?$/i;
 const PROTON = 1.007276467;
 
 export function mzOf(mass, charge) {

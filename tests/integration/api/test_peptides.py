@@ -178,3 +178,11 @@ async def test_a_window_includes_both_of_its_ends(api):
     mass = (await api.get("/v1/peptides/WWILWWK"))["peptides"][0]["mass"]
     found = await api.all_pages("/v1/peptides", "peptides", min_mass=mass, max_mass=mass, limit=1)
     assert [each["sequence"] for each in found] == ["WWILWWK", "WWLLWWK"]
+
+
+async def test_a_batch_whose_proteins_are_too_many_is_refused_and_its_lcas_are_not(api, monkeypatch):
+    monkeypatch.setattr("schemas.limits.MAX_LOOKUP_BYTES", 100)
+    asked = {"sequences": ["INDISHTQSVSSK"]}
+    refused = await api.client.post("/v1/lookup", json=asked)
+    assert (refused.status, (await refused.json())["field"]) == (422, "sequences")
+    assert len((await api.post("/v1/lca", **asked))["peptides"]) == 1

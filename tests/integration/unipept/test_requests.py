@@ -170,6 +170,10 @@ def test_a_body_may_have_50_mib_and_no_more(unipept):
     assert unipept.post("/api/v2/pept2lca", iter([body, b" "])).status == 413  # chunked, so of unknown length
 
 
+def test_a_body_with_over_a_million_values_is_refused_unread(unipept):
+    assert unipept.post("/api/v2/pept2lca", b'{"input": [%b"A"]}' % (b'"A",' * 10**6)).status == 413
+
+
 def test_any_origin_may_ask(unipept):
     asking = {"Origin": "https://lab.example", "Access-Control-Request-Method": "POST"}
     preflight = unipept.send("OPTIONS", "/mpa/pept2data", headers=asking)

@@ -148,6 +148,11 @@ def test_a_peptide_that_was_kept_from_running_as_a_formula_reads_back(saved):
     assert "'-." in written and sequences_in(saved(written)) == ["ACMSK", "ACMSK"]
 
 
+def test_a_list_that_is_no_longer_wanted_is_not_read_on(saved):
+    answers = iter([True, False])
+    assert read_peptide_list(saved("AAK\nCCK\nDDK\n"), is_wanted=answers.__next__).sequences == ["AAK"]
+
+
 def test_another_heading_must_be_named(saved):
     path = saved("gene,hit\nLEP,ACMSK\n")
     with pytest.raises(InputError, match=r"line 1: .* --column"):

@@ -137,3 +137,16 @@ def test_memory_does_not_grow_with_a_protein_file(write, start, entry, end):
             tracemalloc.stop()
 
     assert peak(400) + MIB / 2 > peak(1200)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: COMPRESSORS["gzip"](b"") * 10_001, "empty parts"),
+        (lambda: COMPRESSORS["gzip"](zip_of({"a": FASTA})), "packed again"),
+        (lambda: zip_of({f"{'a' * 60_000}{number}/": "" for number in range(40)}), "over 1,000 files"),
+    ],
+    ids=["empty parts", "zip in gzip", "zip's directory"],
+)
+def test_packing_that_costs_far_more_than_it_holds_is_refused(refusal, make, cause):
+    assert cause in refusal(make()).cause

@@ -94,6 +94,7 @@ export default async function view({ query, signal }) {
 
 /** It reads `K.PEM[+15.99]K.A` and `PEM(ox)K` too. */
 function bareSequence(text) {
+  if (text.length > 5000) return null;
   const bare = text.replace(/<[^>]*>|-?\[[^\]]*\]-?|\([^)]*\)+/g, "").replace(/^[A-Z-]\.(.+)\.[A-Z-]$/, "$1");
   return /^[a-z]{1,1000}$/i.test(bare) ? bare.toUpperCase() : null;
 }
