@@ -101,6 +101,7 @@ async def _mass_searches(address: str, peptides: list[str]) -> dict[str, float]:
             ("search", [], "json"),
             ("modified_search", modified, "json"),
             ("text_search", [], "text"),
+            ("repeated_search", [], "json"),
         ):
             times, hits = [], []
             for peptide in chosen:

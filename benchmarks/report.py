@@ -87,6 +87,7 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
         ("One entry from publish to visible, p99, embedded", "visible", 250),
         ("The same on Kafka", "kafka_visible", 1000),
         (f"Mass search at 5 ppm, median ({f['search_hits']:.0f} hits)", "search", 5),
+        ("The same masses again, when the API remembers their sets", "repeated_search", 5),
         ("The same, answered with sequences alone", "text_search", 5),
         (
             f"With static C and up to 3 variable M ({f['modified_search_hits']:.0f} hits)",

@@ -47,7 +47,12 @@ async def wait_until_applied(
             async with database.transaction(watched) as connection:
                 now = await progress.read(connection)
                 awaited = revisions.get(watched.id, now.revision)
-                is_unwatched = not build and await watch_position.is_behind(connection, watched, awaited)
+                is_unwatched = (
+                    peptides
+                    and not build
+                    and now.peptide_revision >= awaited
+                    and await watch_position.is_behind(connection, watched, awaited)
+                )
         except BuildGoneError:
             if build:
                 raise
