@@ -95,14 +95,15 @@ class SearchSpace:
         if not digestion.decoys:
             peptides = concatenate([peptides, reversed_peptides(peptides, digestion.protease)])
             mass, missed, is_decoy = np.tile(mass, 2), np.tile(missed, 2), np.append(is_decoy, ~is_decoy)
-        # Equal scores are settled by the hash, which is blind to the side. Only a decoy that is a target too,
-        # with I read as L, loses for being one.
-        lots = (peptide_keys(peptides, self.settings.masses)[1] >> 20 & 0xFFFF) * 1e-10 - is_decoy * 1e-11
+        hashes = peptide_keys(peptides, self.settings.masses)[1]
+        # A decoy that is a target too, with I read as L, is none. They weigh the same, so both are in these rows.
+        is_double = is_decoy & np.isin(hashes, hashes[~is_decoy])
+        lots = (hashes >> 20 & 0xFFFF) * 1e-10  # they settle equal scores, blind to the side
         row, combination = self._pairs(peptides)
         modified = mass[row] + self.totals[combination]
         order = np.argsort(modified, kind="stable")  # neighbours then meet the same spectra
         first, end = np.searchsorted(highs, modified[order]), np.searchsorted(lows, modified[order], "right")
-        fits = first < end
+        fits = (first < end) & ~is_double[row[order]]
         row, combination, modified = (column[order[fits]] for column in (row, combination, modified))
         prior = self._priors[combination] + _PRIOR_OF_A_FLAW * missed[row] + lots[row]
         stretches = peptides.offsets[row], peptides.offsets[row + 1]

@@ -12,9 +12,9 @@ from pepstream.queries.lookup import look_up
 from pepstream.spectra.dataset_format import READS, WRITES, check_exists
 from pepstream.spectra.drafts import Draft, drafting
 from pepstream.spectra.identification.batch import Batch, Match, Ms2, precursor_width
-from pepstream.spectra.identification.candidates import SearchSpace, reversed_peptides
+from pepstream.spectra.identification.candidates import MAX_PRECURSOR_MASS, SearchSpace, reversed_peptides
 from pepstream.spectra.identification.fdr import precursor_evidence, q_values
-from pepstream.spectra.identification.fragments import FragmentTolerance
+from pepstream.spectra.identification.fragments import PROTON_MASS, FragmentTolerance
 from pepstream.spectra.reporting import SILENT, Reporter
 from pepstream.storage.database import Snapshot
 from schemas.errors import PepstreamError
@@ -54,7 +54,11 @@ async def identify(
         reporter.log(
             f"Searching {len(spectra):,} MS2 against revision {snapshot.peptide_revision}, with {decoys}"
         )
-        for caveat in _caveats(draft, len(spectra)):
+        if snapshot.settings.digestion.decoys:
+            reporter.log(
+                "Any decoys from FASTA files count on top of the reversed proteins, and raise the q-values"
+            )
+        for caveat in _caveats(draft, spectra):
             reporter.log(caveat)
         matches = await _search(snapshot, draft, spectra, parameters, space, threads, reporter)
         if not matches:
@@ -72,13 +76,16 @@ async def identify(
     reporter.progress(1)
 
 
-def _caveats(draft: Draft, searched: int) -> Iterator[str]:
+def _caveats(draft: Draft, searched: Sequence[Ms2]) -> Iterator[str]:
     """Why a run may give fewer peptides than its owner expects."""
     total, negative, wide = draft.connection.execute(READS["unsuited"], [_WIDE_ISOLATION]).fetchone()
     if negative:
         yield f"{negative:,} MS2 are of negative ions and are left out"
-    if others := total - negative - searched:
+    if others := total - negative - len(searched):
         yield f"{others:,} MS2 have no precursor, or under {MIN_PEAKS} peaks, and are left out"
+    masses = ((each.precursor_mz - PROTON_MASS) * (each.charge or 2) for each in searched)
+    if heavy := sum(mass >= MAX_PRECURSOR_MASS for mass in masses):
+        yield f"{heavy:,} MS2 have a precursor of {MAX_PRECURSOR_MASS:,} Da or more and are left out"
     if wide:
         yield (
             f"{wide:,} MS2 were isolated {_WIDE_ISOLATION} m/z wide or more, as in DIA. "

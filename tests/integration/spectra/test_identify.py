@@ -44,6 +44,8 @@ NAMED = [
     Protein("=P1", "AGMDCEMTFLSMK" + "QVNELTEFAK" + "SSTDYSAEGNR", taxon_id=200),
     Protein("P2", "QVNEITEFAK", taxon_id=201),
 ]
+# Each is the other reversed, but for I and L. Only the second has a missed cleavage.
+MIRRORED = [Protein("M1", "AKPDEFIGR", taxon_id=300), Protein("M2", "GLFEDPKAR", taxon_id=300)]
 PEPTIDES = _rng.sample(tryptic_peptides(BACKGROUND), 120)
 
 
@@ -54,7 +56,7 @@ def url(postgres, tmp_path_factory):
     async def load(site):
         async with running_stack(site) as stack:
             await stack.ingest(write_taxdump(folder / "taxdump"))
-            await stack.put(*BACKGROUND, *NAMED)
+            await stack.put(*BACKGROUND, *NAMED, *MIRRORED)
 
     with new_database(postgres) as made:
         asyncio.run(load(Site(data_dir=folder / "data", database=made)))
@@ -210,6 +212,12 @@ async def test_the_result_does_not_depend_on_threads_or_batches(database, datase
     assert len(whole) > 35
 
 
+async def test_a_decoy_that_is_a_target_too_does_not_take_its_spectrum(database, dataset):
+    scans = peptide_run([each.sequence for each in MIRRORED], seen=1, noise=0)
+    found = await identified(database, dataset, scans, fdr=1)
+    assert {scan: each.peptide for scan, each in found.items()} == truth(scans)
+
+
 async def test_a_taxon_narrows_the_search(database, dataset):
     found = await identified(database, dataset, peptide_run([PEPTIDES[0], "SSTDYSAEGNR"]), taxon_id=2)
     assert [each.peptide for each in found.values()] == ["SSTDYSAEGNR"]
@@ -218,10 +226,15 @@ async def test_a_taxon_narrows_the_search(database, dataset):
 
 async def test_the_log_says_which_spectra_the_search_does_not_suit(database, dataset):
     rng, lines = random.Random(0), []
-    changes = [{}, {"is_negative": True}, {"peaks": []}, {"isolation": (10, 10)}]
+    changes = [{}, {"is_negative": True}, {"peaks": []}, {"isolation": (10, 10)}, {"charge": 60}]
     scans = [replace(fragment_scan(at, PEPTIDES[at], rng), **how) for at, how in enumerate(changes, 1)]
     assert sorted(await identified(database, dataset, scans, log=lines.append)) == [1, 4]
-    for words in ("are of negative ions", "have no precursor", "were isolated 8 m/z wide"):
+    for words in (
+        "are of negative ions",
+        "have no precursor",
+        "were isolated 8 m/z wide",
+        "have a precursor of 15,000",
+    ):
         assert any(line.startswith(f"1 MS2 {words}") for line in lines)
     assert "about one may be false" in lines[-1]
 
