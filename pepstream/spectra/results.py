@@ -18,6 +18,9 @@ from schemas.spectra import FileKind, Part
 
 _SECONDS_APART = 2
 """Runs number their scans alike, so it is the time that tells whether a result is about this one."""
+_DROP_ENVELOPES = ("drop_env_peaks", "drop_envelopes")
+_DROP_PRECURSORS = ("drop_deconvolutions", "drop_features")
+"""TopPIC needs them and an env file has none, so only an msalign replaces them."""
 
 
 class ResultImport:
@@ -39,9 +42,10 @@ class ResultImport:
         self._reporter.log(f"{self._text.name}: {count:,} {'matches' if kind == 'toppic' else 'envelopes'}")
 
     def _msalign(self) -> int:
-        count = 0
+        count = others = 0
         for spectrum in read_msalign(self._text):
-            spectrum_id = self._spectrum_for_envelopes(spectrum.mention)
+            spectrum_id = self._spectrum_for_envelopes(spectrum.mention, _DROP_ENVELOPES + _DROP_PRECURSORS)
+            others += spectrum.other_precursors
             self._add_deconvolution(spectrum_id, spectrum)
             if spectrum.masses:
                 ids = [
@@ -53,10 +57,14 @@ class ResultImport:
                 peaks = zip(map(int, np.array(ids)[rows]), map(float, mz), map(float, heights), strict=True)
                 self._connection.executemany(WRITES["add_env_peak"], peaks)
                 count += len(ids)
+        if others:
+            self._reporter.log(
+                f"{self._text.name}: {others:,} co-isolated precursors are left out; each MS2 keeps its first"
+            )
         return count
 
     def _add_deconvolution(self, spectrum_id: int, spectrum: Deconvoluted) -> None:
-        mention, number, parent, activation, mz, charge, mass, intensity, masses = spectrum
+        mention, number, parent, activation, mz, charge, mass, intensity, masses, _ = spectrum
         head = [spectrum_id, number, activation, mz, charge, mass, intensity]
         if not self._connection.execute(WRITES["add_deconvolution"], head).rowcount:
             cause = f"scan {mention.scan} comes a second time; give the file of one run"
@@ -69,7 +77,7 @@ class ResultImport:
     def _env(self) -> int:
         count = 0
         for mention, mass, peaks in read_env(self._text):
-            envelope = [self._spectrum_for_envelopes(mention), *mass]
+            envelope = [self._spectrum_for_envelopes(mention, _DROP_ENVELOPES), *mass]
             envelope_id = self._connection.execute(WRITES["add_envelope"], envelope).lastrowid
             self._connection.executemany(WRITES["add_env_peak"], [(envelope_id, *peak) for peak in peaks])
             count += 1
@@ -98,12 +106,12 @@ class ResultImport:
                 self._reporter.log(f"{self._text.name} replaces the {what} from {name}")
         self._draft.note_source(part, self._text.name, self._parameters)
 
-    def _spectrum_for_envelopes(self, mention: Mention) -> int:
+    def _spectrum_for_envelopes(self, mention: Mention, drops: tuple[str, ...]) -> int:
         """The file's first envelope of MS1, or of MS2, removes those that were there."""
         level = mention.level or (self._known(mention) or (0, 1))[1]
         if (is_ms1 := level == 1) not in self._replaced:
             self._replaced.add(is_ms1)
-            for query in ("drop_env_peaks", "drop_envelopes", "drop_deconvolutions", "drop_features"):
+            for query in drops:
                 self._connection.execute(WRITES[query], [is_ms1])
             self._forget_spectra()
             self._note_source("ms1_envelopes" if is_ms1 else "ms2_envelopes")
@@ -127,15 +135,14 @@ class ResultImport:
         if level != mention.level:
             raise self._foreign(mention, f"is an MS{mention.level} here and an MS{level} in the dataset")
         # Some writers give minutes where seconds are due, and 0 where they know no time.
-        stated = mention.seconds
-        if (
-            stated
-            and minutes
-            and min(abs(stated - 60 * minutes), 60 * abs(stated - minutes)) > _SECONDS_APART
-        ):
-            raise self._foreign(
-                mention, f"is at {stated:.1f} s here and at {60 * minutes:.1f} s in the dataset"
-            )
+        if (stated := mention.seconds) and minutes:
+            gaps = [stated - 60 * minutes, 60 * (stated - minutes)]
+            if not self._has_run:  # then the dataset's own time may be from such a writer
+                gaps.append(stated - 3600 * minutes)
+            if min(map(abs, gaps)) > _SECONDS_APART:
+                raise self._foreign(
+                    mention, f"is at {stated:.1f} s here and at {60 * minutes:.1f} s in the dataset"
+                )
         return spectrum_id
 
     def _foreign(self, mention: Mention, fault: str) -> InputError:

@@ -39,6 +39,7 @@ class Deconvoluted(NamedTuple):
     precursor_mass: float
     precursor_intensity: float
     masses: list[Mass]
+    other_precursors: int
 
 
 def read_msalign(text: Text) -> Iterator[Deconvoluted]:
@@ -58,6 +59,7 @@ def read_msalign(text: Text) -> Iterator[Deconvoluted]:
             block.first("PRECURSOR_MASS") or 0,
             block.first("PRECURSOR_INTENSITY") or 0,
             list(_masses(block)),
+            block.text("PRECURSOR_MASS").rstrip(":").count(":"),
         )
 
 

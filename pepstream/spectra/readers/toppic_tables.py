@@ -14,6 +14,7 @@ from pepstream.spectra.readers.fields import SECONDS_IN, Mention, blaming, count
 from schemas.errors import InputError
 
 _COLUMNS = {
+    "Data file name": (),
     "Scan(s)": (),
     "Precursor mass": ("Precursor mass", "Precursor mass (Da)"),
     "Protein accession": ("Protein accession", "Protein name"),
@@ -81,9 +82,11 @@ def read_toppic_table(text: Text) -> Iterator[Prsm]:
             text.name, f"no line has the headings {', '.join(_REQUIRED)}; give TopPIC's own table"
         )
     last, row, time = None, None, _time_column(table.name, table.header)
+    run = ""
     for row in table.rows:
         protein = table.cell(row, "Protein accession").split(None, 1)
         if table.cell(row, "Scan(s)"):
+            run = _only_run(table, row, run)
             if last:
                 yield last
             last = _prsm(table, row, protein, time)
@@ -101,6 +104,15 @@ def read_toppic_table(text: Text) -> Iterator[Prsm]:
         raise InputError(text.name, "it is cut short in its last row; copy the table again", row.line)
     if last:
         yield last
+
+
+def _only_run(table: Table, row: Row, so_far: str) -> str:
+    """Runs number their scans alike, so the matches of a second would land on the first one's spectra."""
+    name = table.cell(row, "Data file name")
+    if name and so_far and name != so_far:
+        cause = f"it has matches of both {quoted(so_far)} and {quoted(name)}; give the table of one run"
+        raise InputError(table.name, cause, row.line)
+    return name or so_far
 
 
 def _without_parameters(text: Text) -> Iterator[str]:

@@ -86,7 +86,8 @@ WHERE own.SCANLEVEL = 1 OR own.SCANLEVEL = 2 AND own.PREC_MZ > 0
 ORDER BY coalesce(parent.RETENTIONTIME, own.RETENTIONTIME), coalesce(parent.ID, own.ID), own.SCANLEVEL, own.ID;
 
 -- name: spectra_for_toppic
-SELECT scan_id, number, SCAN, coalesce(RETENTIONTIME, 0), PARENT_SCAN, deconvolution.activation, precursor_mz,
+SELECT scan_id, number, SCAN, coalesce(RETENTIONTIME, 0), PARENT_SCAN,
+       coalesce(nullif(deconvolution.activation, ''), SPECTRA.ACTIVATION), precursor_mz,
        precursor_charge, precursor_mass, precursor_intensity
 FROM deconvolution JOIN SPECTRA ON ID = scan_id WHERE SCANLEVEL = 2 ORDER BY number, SCAN;
 

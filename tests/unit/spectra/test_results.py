@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pepstream.spectra import Reporter, import_files, open_dataset
+from pepstream.spectra import Reporter, import_files, open_dataset, topfd_files
 from pepstream.spectra.envelopes import envelope_peaks
 from pepstream.spectra.readers import fields
 from schemas.errors import InputError
@@ -258,3 +258,41 @@ def test_bad_results_are_refused_by_line_and_leave_the_dataset_as_it_was(run, te
         load(run, text)
     assert run.read_bytes() == before
     assert list(run.parent.iterdir()) == [run]
+
+
+def test_toppic_gets_an_env_files_masses_with_the_msaligns_precursor_and_the_runs_activation(run, tmp_path):
+    load(run, block("SCANS=11", "PRECURSOR_MASS=2097", "399.0\t7\t1"))
+    import_files(run, uploads(write_env(tmp_path / "a", [(MS2, 998.0, 2, [(500.01, 30.0)])])))
+    with open_dataset(run) as opened:
+        topfd_files.write_msalign(opened.connection, tmp_path / "out", "FILE", renumber=True)
+    lines = (tmp_path / "out").read_text().splitlines()
+    assert {"ACTIVATION=HCD", "PRECURSOR_MASS=2097.0"} <= set(lines)
+    assert [line for line in lines if "\t" in line] == ["998.0\t30.0\t2"]
+
+
+def test_the_log_counts_co_isolated_precursors(run, tmp_path):
+    (path := tmp_path / "a").write_text(block("SCANS=11", "PRECURSOR_MASS=2097:1401:900"))
+    lines = []
+    import_files(run, uploads(path), Reporter(lines.append))
+    assert lines[0].startswith("a: 2 co-isolated precursors are left out")
+
+
+def test_a_table_of_two_runs_is_refused(run):
+    with pytest.raises(InputError, match="line 3: it has matches of both 'a' and 'b'"):
+        load(
+            run, "Data file name\tScan(s)\tProtein accession\tProteoform\na\t11\tP1\t.MK.\nb\t11\tP1\t.MK.\n"
+        )
+
+
+def test_without_a_run_a_table_in_seconds_fits_an_msalign_in_minutes(dataset):
+    load(dataset, block("SCANS=11", "LEVEL=2", "RETENTION_TIME=10.05"))
+    load(dataset, timed_table("Retention time", "603"))
+    with pytest.raises(InputError, match="made from this run"):
+        load(dataset, timed_table("Retention time", "900"))
+
+
+def test_an_ms2_without_a_time_belongs_to_the_ms1_before_it(dataset, tmp_path):
+    scans = [Scan(9, 1, 590.0), MS1, Scan(11, 2, None, [], 700.0, 3), Scan(12, 1, 610.0)]
+    import_files(dataset, uploads(write_mzml(tmp_path / "run.mzML", scans)))
+    with open_dataset(dataset) as opened:
+        assert opened.scan(11).parent == 10
