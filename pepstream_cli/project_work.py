@@ -83,7 +83,7 @@ class Desk:
                 sys.stdout.buffer.write(piece)
 
     async def see_through(self, found: Found, awaited: Sequence[Task]) -> None:
-        """Shows their logs until they end, and runs them here while no worker does. Raises if one fails."""
+        """Shows their logs until they end, and runs them here while no worker does. Then raises if one failed."""
         runner: asyncio.Task[None] | None = None
 
         async def run_if_alone() -> None:
@@ -96,16 +96,23 @@ class Desk:
                 runner = asyncio.create_task(Runner(self.database, self.store, threads, None, found.id).run())
 
         try:
-            for task in awaited:
-                await self._follow(found, task, run_if_alone)
+            ended = [await self._follow(found, task, run_if_alone) for task in awaited]
         finally:
             if runner:
                 runner.cancel()
                 await asyncio.gather(runner, return_exceptions=True)
                 async with self.database.connection() as connection:
                     await tidying.tidy(connection, self.store, found.id)
+        # After a failure, the tasks that were cancelled for it are no news.
+        causes = [task.error or "" for task in ended if task.status == "failed"] or [
+            f"task {task.number} was cancelled{f': {task.error}' if task.error else ''}"
+            for task in ended
+            if task.status == "cancelled"
+        ]
+        if causes:
+            raise PepstreamError("; also, ".join(causes))
 
-    async def _follow(self, found: Found, task: Task, meanwhile: Callable[[], Awaitable[None]]) -> None:
+    async def _follow(self, found: Found, task: Task, meanwhile: Callable[[], Awaitable[None]]) -> Task:
         title, seen = APP_TITLES[task.app], 0
         with showing_progress(title) as reporter:
             while True:
@@ -120,11 +127,7 @@ class Desk:
                     await meanwhile()
                     await asyncio.sleep(_SECONDS_BETWEEN_LOOKS)
                 elif len(lines) < MAX_PAGE_SIZE:
-                    break
-        if task.status == "failed":
-            raise PepstreamError(task.error)
-        if task.status == "cancelled":
-            raise PepstreamError(f"task {task.number} was cancelled{f': {task.error}' if task.error else ''}")
+                    return task
 
 
 def run_at_desk(site: Site, user: str, work: Callable[[Desk], Awaitable[None]]) -> NoReturn:

@@ -73,11 +73,20 @@ async def _in_passing(
     from pepstream.spectra.projects.store import DATASET
     from pepstream_cli.project_work import showing_progress
 
+    def guarded(reporter: spectra.Reporter) -> spectra.Reporter:
+        def progress(share: float) -> None:
+            desk.store.check_room()
+            reporter.progress(share)
+
+        return reporter._replace(progress=progress)
+
+    desk.store.check_room()
     with showing_progress("Import") as reporter:
-        await asyncio.to_thread(spectra.import_files, scratch / DATASET, [upload], reporter)
+        await asyncio.to_thread(spectra.import_files, scratch / DATASET, [upload], guarded(reporter))
+    desk.store.check_room((scratch / DATASET).stat().st_size)  # for the search's draft
     with showing_progress("Identify") as reporter:
         async with desk.database.snapshot() as snapshot:
-            await spectra.identify(snapshot, scratch / DATASET, parameters, threads, reporter)
+            await spectra.identify(snapshot, scratch / DATASET, parameters, threads, guarded(reporter))
     return scratch / DATASET
 
 

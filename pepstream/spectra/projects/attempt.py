@@ -12,11 +12,12 @@ from pathlib import Path
 
 import msgspec
 
-from pepstream import spectra
+from pepstream.spectra.drafts import flush
 from pepstream.spectra.projects import task_process
+from pepstream.spectra.projects.contents import contents_of
 from pepstream.spectra.projects.store import DATASET, INPUTS, Store
 from pepstream.spectra.projects.task_process import Job, Message
-from pepstream.spectra.projects.transitions import Claim, Contents, Outcome
+from pepstream.spectra.projects.transitions import Claim, Outcome
 from schemas.projects import MAX_LOG_LINES
 
 _FOLDERS = re.compile(r"(?<![^\s'\"(=])(?:/[\w.@+-]+)+/(?=[\w.])")
@@ -52,13 +53,17 @@ class Attempt:
 
     async def _see_through(self, job: Job, claim: Claim, store: Store) -> Outcome:
         job.room = await asyncio.to_thread(claim.quota.room_for_dataset, store, claim.directory)
+        dataset = self._folder / DATASET
         try:
+            inode = await asyncio.to_thread(_inode, dataset)
             outcome = await self._run(job)
+            # Even a task that is killed may just have put its dataset in place, which is all that it is for.
+            if outcome.kind != "succeeded" and await asyncio.to_thread(_was_replaced, dataset, inode):
+                outcome = Outcome("succeeded")
         except (OSError, ValueError, msgspec.MsgspecError) as error:
             logger.warning("The process of a task could not be run: %s", error)
             outcome = Outcome("interrupted", "its process could not be run; the worker's log says why")
-        # Even a task that is killed may just have put its dataset in place.
-        return outcome._replace(contents=await asyncio.to_thread(_contents, self._folder / DATASET))
+        return outcome._replace(contents=await asyncio.to_thread(contents_of, dataset))
 
     async def _run(self, job: Job) -> Outcome:
         process = await asyncio.create_subprocess_exec(
@@ -120,21 +125,19 @@ def _environment() -> dict[str, str]:
     return kept | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
 
 
-def _contents(dataset: Path) -> Contents | None:
+def _inode(dataset: Path) -> int | None:
+    """A draft is made while the dataset is still there, so the two never share one."""
     try:
-        if not dataset.exists():
-            return None
-        with spectra.open_dataset(dataset) as opened:
-            summary = opened.summary()
-    except Exception as error:  # one project's damaged file must not stop the worker
-        logger.warning("%s cannot be read: %s", dataset, error)
+        return dataset.stat().st_ino
+    except FileNotFoundError:
         return None
-    names = {source.part: source.name for source in summary.sources}
-    return Contents(
-        names.get("run"),
-        names.get("ms1_envelopes"),
-        summary.envelopes > 0,
-        summary.sequences > 0,
-        summary.spectra,
-        summary.identifications,
-    )
+
+
+def _was_replaced(dataset: Path, inode_before: int | None) -> bool:
+    try:
+        if _inode(dataset) in (None, inode_before):
+            return False
+        flush(dataset.parent)  # the task may have been killed before it could
+    except OSError:
+        return False
+    return True

@@ -83,6 +83,10 @@ class Store:
             finally:
                 shutil.rmtree(folder, ignore_errors=True)
 
+    def check_room(self, coming: int = 0) -> None:
+        if shutil.disk_usage(self.root).free - coming < SPARE_BYTES:
+            raise PepstreamError(DISK_NEARLY_FULL)
+
     def remove_abandoned_scratch(self) -> None:
         for folder in files_in(self.root / INCOMING):
             with suppress(OSError):

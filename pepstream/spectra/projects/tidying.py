@@ -11,6 +11,7 @@ from pathlib import Path
 from pepstream import spectra
 from pepstream.spectra.projects import catalog, transitions
 from pepstream.spectra.projects.catalog import Found
+from pepstream.spectra.projects.contents import contents_of
 from pepstream.spectra.projects.statements import SQL
 from pepstream.spectra.projects.store import DATASET, INPUTS, Store
 from pepstream.storage.connection import Connection
@@ -44,6 +45,9 @@ async def tidy(connection: Connection, store: Store, only: int | None = None) ->
                 _complain(f"{error.filename} cannot be removed: {error.strerror}")
                 if is_dropped:  # it stays untidy, so that its files go once they can
                     continue
+            # A worker that was lost may have replaced the dataset without saying so.
+            if not row["is_removed"] and (contents := await asyncio.to_thread(contents_of, folder / DATASET)):
+                await connection.execute(SQL["set_contents"], project_id, *contents)
             await connection.execute(SQL["drop_project" if is_dropped else "mark_tidy"], project_id)
 
 

@@ -92,15 +92,12 @@ async def end(connection: Connection, task: Held, outcome: Outcome) -> None:
             await _close(connection, task.id, kind, "Done")
             event = "succeeded."
         elif row["is_cancelling"]:
-            await _close(connection, task.id, "cancelled", "Cancelled")
+            await _close_as_cancelled(connection, task.project_id, task.id, row)
             event = "was cancelled."
         elif kind == "failed":
             await _close(connection, task.id, kind, f"Failed: {cause}", cause)
-            event, reason = f"failed: {cause}", f"task {row['number']} failed before it"
-            for (dependent,) in await connection.fetch(
-                SQL["dependents"], task.project_id, row["imports_run"]
-            ):
-                await _close(connection, dependent, "cancelled", f"Cancelled: {reason}", reason)
+            await _cancel_dependents(connection, task.project_id, row, "failed")
+            event = f"failed: {cause}"
         else:
             await connection.execute(SQL["put_back"], task.id, kind == "stopped")
             await _log(connection, task.id, [f"Interrupted: {cause}. It will start again"])
@@ -113,9 +110,9 @@ async def cancel(connection: Connection, project_id: int, number: int | None) ->
     """One task or all, under the caller's lock. A running one is its runner's to stop. False if none is left."""
     unfinished = await connection.fetch(SQL["unfinished"], project_id)
     chosen = [task for task in unfinished if number in (None, task["number"])]
-    for task in chosen:
+    for task in reversed(chosen):  # or one would be closed twice, first as a dependent
         if task["status"] == "waiting":
-            await _close(connection, task["id"], "cancelled", "Cancelled")
+            await _close_as_cancelled(connection, project_id, task["id"], task)
         else:
             await connection.execute(SQL["ask_to_cancel"], task["id"])
             await recover(connection, project_id=project_id)
@@ -148,6 +145,24 @@ async def settle(
 
 def _title(task: asyncpg.Record) -> str:
     return f"Task {task['number']} ({APP_TITLES[task['app']]})"
+
+
+async def _close_as_cancelled(
+    connection: Connection, project_id: int, task_id: int, task: asyncpg.Record
+) -> None:
+    await _close(connection, task_id, "cancelled", "Cancelled")
+    if task["imports_run"]:  # those behind it would work on the run before
+        await _cancel_dependents(connection, project_id, task, "was cancelled")
+
+
+async def _cancel_dependents(
+    connection: Connection, project_id: int, task: asyncpg.Record, fate: str
+) -> None:
+    reason = f"task {task['number']} {fate} before it"
+    for (dependent,) in await connection.fetch(
+        SQL["dependents"], project_id, task["imports_run"], task["number"]
+    ):
+        await _close(connection, dependent, "cancelled", f"Cancelled: {reason}", reason)
 
 
 async def _close(

@@ -4,9 +4,19 @@ import asyncio
 import csv
 import io
 import json
+import shutil
+from types import SimpleNamespace
 
+import pytest
+
+from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES
+from pepstream_cli.commands import identify
+from pepstream_cli.project_work import Desk
+from schemas.errors import PepstreamError
+from schemas.spectra import IdentifyParameters
 from tests.integration.projects.lab import SCANS, TRUTH
 from tests.support.commands import Pepstream
+from tests.support.spectra import uploads
 
 
 def assert_is_the_truth(table):
@@ -56,6 +66,22 @@ async def test_the_project_commands_run_tasks_themselves_when_no_worker_does(lab
     assert "only its owner" in pepstream("project", "delete", code, "--user=local", status=1).stderr
     pepstream("project", "delete", code)
     assert lab.files() == []
+
+
+async def test_waiting_sees_the_tasks_behind_a_failure_through(lab, ada, run_file, tmp_path):
+    project = await ada.create("Twice")
+    (cut := tmp_path / "cut.mzML").write_bytes(run_file.read_bytes()[:100_000])
+    for path in (cut, run_file):
+        await ada.upload(project, path)
+    assert "cut.mzML" in Pepstream.at(lab.site, user=ada.name)("project", "wait", "Twice", status=1).stderr
+    assert await ada.tasks(project) == ["failed", "succeeded"]
+
+
+async def test_identify_stops_before_its_draft_fills_the_disk(lab, run_file, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=SPARE_BYTES + 1))
+    desk = Desk(lab.database, None, lab.store, None)
+    with lab.store.scratch(1) as scratch, pytest.raises(PepstreamError, match=DISK_NEARLY_FULL):
+        await identify._in_passing(desk, *uploads(run_file), scratch, IdentifyParameters(), 1)
 
 
 def test_a_wrong_parameter_is_a_wrong_call(run_file):

@@ -10,7 +10,7 @@ from pepstream import spectra
 from pepstream.spectra.projects import tidying, transitions
 from pepstream.spectra.projects.runner import Runner
 from pepstream.spectra.projects.store import DATASET, Store
-from tests.integration.projects.lab import is_gone, until
+from tests.integration.projects.lab import SCANS, is_gone, until
 from tests.support.commands import Pepstream
 from tests.support.spectra import uploads, write_toppic_table
 
@@ -200,3 +200,38 @@ async def test_files_that_cannot_be_removed_yet_go_later(lab, ada, dataset, monk
     assert lab.files() == [DATASET]
     async with lab.worker():
         await until(lambda: not lab.files())
+
+
+async def test_a_task_that_is_killed_after_replacing_the_dataset_has_succeeded(lab, ada, dataset, topfd):
+    project = await lab.project_with(ada, dataset)
+    async with lab.worker():
+        await ada.start(project, "topfd")
+        await topfd.started()
+        (draft := lab.folder(project) / "draft").write_bytes(dataset.read_bytes())
+        draft.replace(lab.folder(project) / DATASET)  # as the task's own last step does
+        await ada("POST", f"{project}/tasks/1/cancel")
+        assert await ada.settled(project) == ["succeeded"]
+
+
+async def test_a_project_describes_the_dataset_that_a_lost_worker_left(lab, ada, dataset, run_file):
+    project = await lab.project_with(ada, dataset)
+    await ada.upload(project, run_file)
+    await ada.start(project, "identify")
+    await lab.fetch(
+        "UPDATE pepstream.task SET status = 'running', runner = 'lost', started_at = now() WHERE number = 1"
+        " AND project_id = (SELECT id FROM pepstream.project WHERE store = $1)",
+        lab.store.id,
+    )
+    await ada("POST", f"{project}/tasks/1/cancel")
+    assert await ada.tasks(project) == ["cancelled", "cancelled"]
+    assert (await ada("GET", project))["spectra"] == len(SCANS)
+
+
+async def test_cancelling_a_run_cancels_the_tasks_that_were_meant_for_it(ada, run_file):
+    project = await ada.create()
+    for _ in range(3):
+        await ada.upload(project, run_file)
+        await ada.start(project, "identify")
+    await ada("POST", f"{project}/tasks/3/cancel")
+    assert await ada.tasks(project) == ["waiting"] * 2 + ["cancelled"] * 2 + ["waiting"] * 2
+    assert (await ada.tasks(project, "error"))[3] == "task 3 was cancelled before it"

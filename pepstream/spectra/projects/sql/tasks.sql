@@ -4,7 +4,7 @@ SELECT $1, coalesce(max(number), 0) + 1, $2, $3, $4, $5, $6, $7 FROM pepstream.t
 RETURNING number;
 
 -- name: unfinished
-SELECT id, number, status, runner, inputs FROM pepstream.task
+SELECT id, number, status, runner, inputs, imports_run FROM pepstream.task
 WHERE project_id = $1 AND status IN ('waiting', 'running') ORDER BY number;
 
 -- name: tasks
@@ -67,10 +67,10 @@ WHERE id = $1;
 UPDATE pepstream.task SET is_cancelling = true WHERE id = $1;
 
 -- name: dependents
--- The waiting tasks before the next import: they were meant for what the failed task should have made. If that
+-- The waiting tasks between task $3 and the next import: they were meant for what it should have made. If that
 -- was a run ($2), so were imports of results.
 SELECT id FROM pepstream.task t
-WHERE project_id = $1 AND status = 'waiting' AND NOT EXISTS (
+WHERE project_id = $1 AND status = 'waiting' AND number > $3 AND NOT EXISTS (
     SELECT FROM pepstream.task i
-    WHERE i.project_id = $1 AND i.status = 'waiting' AND i.app = 'import' AND i.number <= t.number
-      AND (i.imports_run OR NOT $2::boolean));
+    WHERE i.project_id = $1 AND i.status = 'waiting' AND i.app = 'import' AND i.number > $3
+      AND i.number <= t.number AND (i.imports_run OR NOT $2::boolean));
