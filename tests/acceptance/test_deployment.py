@@ -149,7 +149,7 @@ def test_a_broker_with_tls_and_sasl(site, needs_kafka, tmp_path):
         trusting, path = f"--kafka-ca-file={certificate}", write_fasta(tmp_path / "proteins", PROTEINS)
         for wrong in ([trusting, "--kafka-password=wrong-secret"], ["--kafka-password=right-secret"]):
             (line,) = pepstream("ingest", path, *wrong, status=1).stderr.splitlines()
-            assert "check the credentials and certificates" in line
+            assert "credentials or certificates" in line
             assert "secret" not in line
         pepstream("ingest", path, trusting, "--kafka-password=right-secret")
     assert Pepstream.at(site).status()["counts"]["proteins"] == 50
