@@ -2,7 +2,6 @@
 
 import asyncio
 import re
-import shutil
 from collections.abc import AsyncIterable
 from io import BufferedWriter
 from pathlib import Path
@@ -12,8 +11,8 @@ from pepstream.files.streams import printable
 from pepstream.spectra import Upload
 from pepstream.spectra.drafts import flush
 from pepstream.spectra.projects.quotas import Quota
-from pepstream.spectra.projects.store import DISK_NEARLY_FULL, SPARE_BYTES, Store, random_name, writing
-from schemas.errors import InputError, PepstreamError
+from pepstream.spectra.projects.store import Store, random_name, writing
+from schemas.errors import InputError
 
 PIECE_BYTES = 2**20
 _BYTES_BETWEEN_CHECKS = 2**26
@@ -35,12 +34,12 @@ async def receive(
         async for piece in pieces:
             pending += piece
             if len(pending) >= PIECE_BYTES:
-                await asyncio.to_thread(_append, file, pending, scratch)
+                await asyncio.to_thread(_append, file, pending, store)
                 pending, unchecked = bytearray(), unchecked + len(pending)
             if unchecked >= _BYTES_BETWEEN_CHECKS:
                 await asyncio.to_thread(quota.check, store)
                 unchecked = 0
-        await asyncio.to_thread(_append, file, pending, scratch)
+        await asyncio.to_thread(_append, file, pending, store)
     finally:
         with writing():
             file.close()
@@ -61,9 +60,8 @@ def check_kind(upload: Upload, *, is_fasta: bool) -> None:
         raise InputError(upload.name, cause)
 
 
-def _append(file: BufferedWriter, data: bytearray, folder: Path) -> None:
+def _append(file: BufferedWriter, data: bytearray, store: Store) -> None:
     with writing():
-        if shutil.disk_usage(folder).free < SPARE_BYTES:
-            raise PepstreamError(DISK_NEARLY_FULL)
+        store.check_room()
         file.write(data)
         file.flush()

@@ -6,7 +6,7 @@ import sys
 
 import msgspec
 
-from pepstream.spectra.projects import quotas, receiving, task_process
+from pepstream.spectra.projects import quotas, task_process
 from pepstream.spectra.projects.store import DATASET, DISK_NEARLY_FULL
 from tests.integration.projects.lab import until
 from tests.support.commands import Pepstream
@@ -48,7 +48,7 @@ def test_a_task_fails_before_the_disk_is_full(dataset, tmp_path, topfd):
 
 
 async def test_an_upload_is_refused_before_the_disk_is_full(lab, ada, run_file, monkeypatch):
-    monkeypatch.setattr(receiving, "SPARE_BYTES", 2**62)
+    monkeypatch.setattr("pepstream.spectra.projects.store.SPARE_BYTES", 2**62)
     assert (await ada.upload(await ada.create(), run_file, 503))["detail"] == DISK_NEARLY_FULL
     assert lab.files() == []
 
