@@ -1,1 +1,3 @@
 """The `pepstream` command."""
+
+from pepstream import aliases as _aliases  # noqa: F401  (importing it makes the old paths work)

@@ -1,1 +1,3 @@
 """The shapes that cross a boundary: events, replies and tables."""
+
+from pepstream import aliases as _aliases  # noqa: F401  (importing it makes the old paths work)

@@ -1,0 +1,112 @@
+"""Old import paths. Each keeps working, with a `DeprecationWarning` that names its successor.
+
+A row of `ALIASES` has one of three forms:
+
+    "old.module": "new.module"              The module has moved. A package takes its submodules along.
+    "old.module:name": "new.module:name"    The name has moved, whether or not its module is still there.
+    "old.module:name": _adapter             The name is replaced by a function of this file.
+
+An adapter has the old signature and imports what it needs in its body, because every top-level package imports
+this file. The first line of its docstring says what to use instead. A name that its module still defines is never
+looked up here. Type checkers do not see the rows, so Pepstream's own code cannot come to depend on an old path.
+"""
+
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
+
+ALIASES: dict[str, str | Callable[..., Any]] = {}
+
+_rows: dict[str, str | Callable[..., Any]] = {}
+
+
+def install(aliases: Mapping[str, str | Callable[..., Any]]) -> None:
+    """Puts rows into effect, also for modules that have been imported already."""
+    _rows.update(aliases)
+    if _rows and not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
+    for path in aliases:
+        if module := sys.modules.get(path.partition(":")[0]):
+            module.__class__ = _AliasedModule
+
+
+def _new_path(module: str) -> str | None:
+    """None unless the module, or a package above it, has moved."""
+    if isinstance(row := _rows.get(module), str):
+        return row
+    package, _, name = module.rpartition(".")
+    moved = _new_path(package) if package else None
+    return moved and f"{moved}.{name}"
+
+
+class _AliasedModule(ModuleType):
+    """A module that has lost names, or the stand-in for one that has moved."""
+
+    def __getattr__(self, name: str) -> Any:
+        if row := _rows.get(f"{self.__name__}:{name}"):
+            old = f"{self.__name__}.{name}"
+            if isinstance(row, str):
+                _warn(old, f"Use {row.replace(':', '.')}.")
+                module, _, new_name = row.partition(":")
+                return getattr(import_module(module), new_name)
+            _warn(old, (row.__doc__ or "").partition("\n")[0])
+            return row
+        if name == "__all__":  # `from module import *` asks for it
+            successor = self._successor("")
+            kept = getattr(successor, "__all__", None) if successor else None
+            prefix = f"{self.__name__}:"
+            lost = [path.removeprefix(prefix) for path in _rows if path.startswith(prefix)]
+            return [*(kept or (each for each in vars(successor or self) if each[0] != "_")), *lost]
+        if successor := self._successor(name):
+            return getattr(successor, name)
+        raise AttributeError(f"module {self.__name__!r} has no attribute {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """A constant that a program sets must reach the code that reads it. Submodules stay with their parent."""
+        if not isinstance(value, _AliasedModule) and (successor := self._successor(name)):
+            setattr(successor, name, value)
+        else:
+            super().__setattr__(name, value)
+
+    def _successor(self, name: str) -> ModuleType | None:
+        moved = None if name.startswith("__") else _new_path(self.__name__)
+        return import_module(moved) if moved else None
+
+
+class _AliasedSourceLoader(SourceFileLoader):
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _AliasedModule(spec.name)
+
+
+class _Finder:
+    """It is also the loader of the modules that have no file any more."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        moved = _new_path(name)
+        if not moved and not any(old.startswith(f"{name}:") for old in _rows):
+            return None
+        if (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _AliasedSourceLoader(name, spec.origin)
+            return spec
+        if moved and not find_spec(moved):
+            return None
+        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return _AliasedModule(spec.name)
+
+    def exec_module(self, module: ModuleType) -> None:
+        if moved := _new_path(module.__name__):
+            _warn(module.__name__, f"Use {moved}.")
+
+
+def _warn(old: str, advice: str) -> None:
+    warnings.warn(f"{old} is an old path of Pepstream. {advice}", DeprecationWarning, stacklevel=3)
+
+
+install(ALIASES)
