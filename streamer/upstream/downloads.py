@@ -7,6 +7,8 @@ import re
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from importlib.metadata import version
 from pathlib import Path
 from typing import TypeVar
@@ -31,6 +33,10 @@ class PassingError(Exception):
     def __init__(self, cause: str, pause: float = 0) -> None:
         super().__init__(cause)
         self.pause = pause
+
+
+class NotServedError(PepstreamError):
+    """The server has nothing at that address."""
 
 
 class VoidDownloadError(Exception):
@@ -134,10 +140,27 @@ class Downloader:
 
 def _check(reply: aiohttp.ClientResponse) -> None:
     if reply.status in _PASSING_STATUSES:
-        asked = re.fullmatch(r"[0-9]{1,9}", reply.headers.get("Retry-After", ""))
-        raise PassingError(f"status {reply.status}", min(int(asked[0]), _LONGEST_PAUSE) if asked else 0)
+        raise PassingError(f"status {reply.status}", min(_pause_asked_for(reply), _LONGEST_PAUSE))
     if reply.status not in (200, 206):
-        raise PepstreamError(f"cannot get {_shown(reply.url)}: status {reply.status}; check the address")
+        kind = NotServedError if reply.status == 404 else PepstreamError
+        raise kind(f"cannot get {_shown(reply.url)}: status {reply.status}; check the address")
+
+
+def _pause_asked_for(reply: aiohttp.ClientResponse) -> float:
+    """`Retry-After` is seconds or a date. A date counts from the server's own clock, which may differ from ours."""
+    asked = reply.headers.get("Retry-After", "")
+    if re.fullmatch(r"[0-9]{1,9}", asked):
+        return int(asked)
+    until, now = _date(asked), _date(reply.headers.get("Date", "")) or datetime.now(UTC)
+    return max((until - now).total_seconds(), 0) if until else 0
+
+
+def _date(text: str) -> datetime | None:
+    try:
+        date = parsedate_to_datetime(text)
+    except (ValueError, OverflowError):
+        return None
+    return date if date.tzinfo else date.replace(tzinfo=UTC)
 
 
 def _shown(url: URL) -> URL:

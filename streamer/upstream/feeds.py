@@ -1,8 +1,9 @@
 """What can be followed, and how each says which release it offers."""
 
 import gzip
+import logging
 import re
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,17 +11,24 @@ from typing import NamedTuple, Protocol
 from xml.etree import ElementTree
 
 import aiohttp
+import msgspec
 import xxhash
 from yarl import URL
 
 from schemas.errors import PepstreamError
 from schemas.events import TAXONOMY_SOURCE
-from streamer.upstream.downloads import Downloader, VoidDownloadError
+from streamer.upstream.downloads import Downloader, NotServedError, VoidDownloadError
+from streamer.upstream.uniparc import Proteome, as_entries_of
 
 KNOWLEDGEBASE_FILES = {"swiss-prot": "uniprot_sprot.dat.gz", "trembl": "uniprot_trembl.dat.gz"}
 _PAGE_SIZE = 500
+_LEAST_SHARE_OF_A_PROTEOME = 0.5
+"""Of the proteins that its description counts. Fewer are the remains of a proteome that has left UniProtKB."""
 _MD5 = re.compile(r"\b[0-9a-f]{32}\b")
 _LABEL = re.compile(r"[\w.-]{1,100}", re.ASCII)
+_Pages = AsyncIterator[tuple[aiohttp.ClientResponse, bytes]]
+
+logger = logging.getLogger(__name__)
 
 
 class Offer(NamedTuple):
@@ -80,35 +88,87 @@ class ProteomeFeed:
     source: str
 
     async def offer(self, http: Downloader) -> Offer:
-        query = {"query": f"proteome:{self.source}", "format": "txt", "size": str(_PAGE_SIZE)}
-        first = await http.get((self.base / "uniprotkb" / "search").with_query(query))
-        return Offer(_release_of(first[0]), partial(self._download, http, *first))
+        proteome, size = await self._described(http), str(_PAGE_SIZE)
+        if proteome and proteome.is_in_uniparc:
+            url = (self.base / "uniparc" / "proteome" / self.source).with_query(format="fasta", size=size)
+            download = partial(self._from_uniparc, proteome)
+        else:
+            query = {"query": f"proteome:{self.source}", "format": "txt", "size": size}
+            url = (self.base / "uniprotkb" / "search").with_query(query)
+            download = partial(self._from_knowledgebase, proteome)
+        first = await http.get(url)
+        return Offer(_release_of(first[0]), lambda folder: download(self._pages(http, *first), folder))
 
-    async def _download(
-        self, http: Downloader, reply: aiohttp.ClientResponse, page: bytes, folder: Path
-    ) -> Path:
-        release, entries, followed = _release_of(reply), 0, set()
-        announced = reply.headers.get("x-total-results") or reply.headers.get("x-total-records")
+    async def _described(self, http: Downloader) -> Proteome | None:
+        """None if the id is unknown, or the server is a mirror of UniProtKB alone."""
+        try:
+            _, body = await http.get((self.base / "proteomes" / self.source).with_query(format="json"))
+            return msgspec.json.decode(body, type=Proteome)
+        except NotServedError:
+            return None
+        except msgspec.DecodeError as error:
+            raise PepstreamError(
+                f"cannot read UniProt's description of {self.source} ({error}); check --uniprot-rest-url"
+            ) from None
+
+    async def _from_knowledgebase(self, proteome: Proteome | None, pages: _Pages, folder: Path) -> Path:
         path = folder / f"{self.source}.dat.gz"
+        entries = await self._save(pages, path, b"\n//", lambda page: page)
+        if proteome is None:
+            if not entries:
+                raise PepstreamError(
+                    f"UniProt has no entries in the proteome {self.source} and no description of it; check its id"
+                )
+            logger.warning(
+                "UniProt has no description of %s, so the %d entries in UniProtKB may be only a part of it",
+                self.source,
+                entries,
+            )
+        elif not entries or entries < proteome.protein_count * _LEAST_SHARE_OF_A_PROTEOME:
+            raise PepstreamError(
+                f"UniProtKB holds {entries:,} of the {proteome.protein_count:,} proteins of {self.source} "
+                f"({proteome.proteome_type!r}), so nothing was ingested; follow a reference proteome of the "
+                "species, or download this one from UniParc and ingest the file"
+            )
+        return path
+
+    async def _from_uniparc(self, proteome: Proteome, pages: _Pages, folder: Path) -> Path:
+        logger.info("%s is not a reference proteome, so its sequences come from UniParc", self.source)
+        path = folder / f"{self.source}.fasta.gz"
+        if not await self._save(pages, path, b"\n>", partial(as_entries_of, proteome)):
+            raise PepstreamError(
+                f"{self.source} ({proteome.proteome_type!r}) has left UniProtKB, and UniParc has no sequences "
+                "of it; follow a reference proteome of the species"
+            )
+        return path
+
+    async def _save(self, pages: _Pages, path: Path, mark: bytes, convert: Callable[[bytes], bytes]) -> int:
+        """Returns the number of entries, each of which has `mark` once."""
+        entries, announced = 0, None
         with gzip.GzipFile(path, "wb", compresslevel=1, mtime=0) as file:
-            while True:
-                file.write(page if page.endswith(b"\n") else page + b"\n")
-                entries += page.count(b"\n//")
-                if "next" not in reply.links:
-                    break
-                if (following := URL(reply.links["next"]["url"])) in followed:
-                    raise VoidDownloadError(f"the pages of {self.source} go round in a circle")
-                followed.add(following)
-                reply, page = await http.get(following)
-                if _release_of(reply) != release:
-                    raise VoidDownloadError(f"UniProt changed its release while {self.source} was being read")
+            async for reply, page in pages:
+                file.write(convert(page if page.endswith(b"\n") else page + b"\n"))
+                entries += (b"\n" + page).count(mark)
+                announced = (
+                    announced or reply.headers.get("x-total-results") or reply.headers.get("x-total-records")
+                )
         if announced and announced != str(entries):
             raise VoidDownloadError(
                 f"UniProt sent {entries} entries of {self.source} and announced {announced!r}"
             )
-        if not entries:
-            raise PepstreamError(f"UniProt has no entries in the proteome {self.source}; check its id")
-        return path
+        return entries
+
+    async def _pages(self, http: Downloader, reply: aiohttp.ClientResponse, page: bytes) -> _Pages:
+        release, followed = _release_of(reply), set()
+        yield reply, page
+        while "next" in reply.links:
+            if (following := URL(reply.links["next"]["url"])) in followed:
+                raise VoidDownloadError(f"the pages of {self.source} go round in a circle")
+            followed.add(following)
+            reply, page = await http.get(following)
+            if _release_of(reply) != release:
+                raise VoidDownloadError(f"UniProt changed its release while {self.source} was being read")
+            yield reply, page
 
 
 def content_label(path: Path) -> str:

@@ -12,19 +12,32 @@ from aiohttp import web
 from tests.support.samples import write_taxdump, write_uniprot_text
 
 
+def description(proteome_id, kind, taxon, proteins):
+    taxonomy = {"scientificName": f"Taxon {taxon}", "taxonId": taxon, "mnemonic": "TEST"}
+    return {"id": proteome_id, "taxonomy": taxonomy, "proteomeType": kind, "proteinCount": proteins}
+
+
 class Upstream:
     def __init__(self, scratch):
         self.scratch = scratch
         self.files = {}
         self.release = None
         self.proteome = []
+        self.descriptions = {"UP000000625": description("UP000000625", "Reference proteome", 200, 40)}
+        self.uniparc = {}
+        """For a proteome's id, its FASTA records."""
         self.requests = []
         """Path and Range header of each."""
         self.mishaps = defaultdict(list)
-        """For a file's name, what to do instead of serving it: a status, "cut", or a function to call first."""
+        """For a file's name, what to do instead of serving it: a status, a reply, "cut", or a function to call."""
         self.app = web.Application()
         self.app.add_routes(
-            [web.get("/rest/uniprotkb/search", self._search), web.get("/{folder}/{name}", self._file)]
+            [
+                web.get("/rest/uniprotkb/search", self._search),
+                web.get("/rest/proteomes/{id}", self._describe),
+                web.get("/rest/uniparc/proteome/{id}", self._archived),
+                web.get("/{folder}/{name}", self._file),
+            ]
         )
 
     def publish_swiss_prot(self, release, proteins):
@@ -62,6 +75,8 @@ class Upstream:
     async def _file(self, request):
         if isinstance(mishap := self._mishap(request), int):
             return web.Response(status=mishap, headers={"Retry-After": "0"})
+        if isinstance(mishap, web.Response):
+            return mishap
         if request.match_info["name"] not in self.files:
             raise web.HTTPNotFound
         content = self.files[request.match_info["name"]][request.http_range]
@@ -78,8 +93,21 @@ class Upstream:
             return web.Response(status=mishap)
         assert request.query["format"] == "txt"
         held = self.proteome if request.query["query"] == "proteome:UP000000625" else []
+        return self._page(request, held, self._text, mishap)
+
+    async def _describe(self, request):
+        if request.match_info["id"] not in self.descriptions:
+            raise web.HTTPNotFound
+        return web.json_response(self.descriptions[request.match_info["id"]])
+
+    async def _archived(self, request):
+        assert request.query["format"] == "fasta"
+        held = self.uniparc.get(request.match_info["id"], [])
+        return self._page(request, held, lambda records: "".join(records).encode(), self._mishap(request))
+
+    def _page(self, request, held, encode, mishap):
         start = int(request.query.get("cursor", 0))
         headers = {"x-uniprot-release": self.release, "x-total-results": str(len(held))}
         if start + 10 < len(held) and mishap != "cut":
             headers["Link"] = f'<{request.url.update_query(cursor=start + 10, fields="a,b")}>; rel="next"'
-        return web.Response(body=self._text(held[start : start + 10]), headers=headers)
+        return web.Response(body=encode(held[start : start + 10]), headers=headers)
