@@ -35,11 +35,13 @@ async def allow_table_scans(connection: Connection) -> None:
 
 
 def is_connection_failure(error: BaseException) -> bool:
-    """Whether the server went away, or is not back yet."""
+    """Whether the server went away, is not back yet, or is read-only, as in the middle of a failover."""
     if isinstance(error, asyncpg.InterfaceError):  # a connection that broke earlier, and was used again
         return any(word in str(error) for word in ("closed", "closing", "released back"))
     if isinstance(error, asyncpg.InternalClientError):  # the server's farewell arrived between two queries
         return "cannot switch to state" in str(error)
+    if isinstance(error, asyncpg.SerializationError | asyncpg.DeadlockDetectedError):
+        return "conflict with recovery" in str(error)  # a standby has cancelled a query in order to catch up
     return isinstance(
         error,
         ConnectionError
@@ -48,5 +50,6 @@ def is_connection_failure(error: BaseException) -> bool:
         | asyncpg.AdminShutdownError
         | asyncpg.CrashShutdownError
         | asyncpg.CannotConnectNowError
-        | asyncpg.TooManyConnectionsError,
+        | asyncpg.TooManyConnectionsError
+        | asyncpg.ReadOnlySQLTransactionError,
     )

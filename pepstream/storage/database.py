@@ -10,7 +10,8 @@ import msgspec
 
 from pepstream.storage import builds
 from pepstream.storage.builds import Build
-from pepstream.storage.connection import SESSION_SETTINGS, Connection
+from pepstream.storage.connection import Connection
+from pepstream.storage.hosts import connect_to_any
 from pepstream.storage.locks import Lock
 from schemas.errors import PepstreamError
 from schemas.settings import Settings
@@ -59,7 +60,7 @@ class Database:
         """Connects and migrates. `name` shows in `pg_stat_activity`."""
 
         async def connect(*_: Any, **__: Any) -> "asyncpg.Connection[asyncpg.Record]":
-            return await _connect(url, name)
+            return await connect_to_any(url, name, CONNECT_TIMEOUT)
 
         async def keep_session(_: Connection) -> None:
             """Pooled connections hold nothing past a transaction, so they need no round trip to reset."""
@@ -72,7 +73,7 @@ class Database:
             max_size=connections,
         )
         try:
-            async with pool.acquire() as connection:
+            async with _leaving_a_demoted_server(pool), pool.acquire() as connection:
                 await _check_server(connection)
                 await builds.migrate(connection)
             yield cls(url, name, pool)
@@ -82,15 +83,16 @@ class Database:
     @asynccontextmanager
     async def connection(self) -> AsyncIterator[Connection]:
         """Outside any transaction and any build."""
-        async with self._pool.acquire() as connection:
+        async with _leaving_a_demoted_server(self._pool), self._pool.acquire() as connection:
             yield connection
 
     @asynccontextmanager
     async def session(self) -> AsyncIterator["asyncpg.Connection[asyncpg.Record]"]:
         """A connection of the caller's own, for session locks, temporary tables and notifications."""
-        connection = await _connect(self.url, self.name)
+        connection = await connect_to_any(self.url, self.name, CONNECT_TIMEOUT)
         try:
-            yield connection
+            async with _leaving_a_demoted_server(self._pool):
+                yield connection
         finally:
             try:
                 await connection.close(timeout=2)
@@ -99,7 +101,11 @@ class Database:
 
     @asynccontextmanager
     async def transaction(self, build: Build) -> AsyncIterator[Connection]:
-        async with self._pool.acquire() as connection, connection.transaction():
+        async with (
+            _leaving_a_demoted_server(self._pool),
+            self._pool.acquire() as connection,
+            connection.transaction(),
+        ):
             if not await builds.enter(connection, build.id):
                 raise BuildGoneError
             yield connection
@@ -107,7 +113,7 @@ class Database:
     @asynccontextmanager
     async def snapshot(self, *, locking: str | None = None) -> AsyncIterator[Snapshot]:
         """With the name of a table it may write, and begins once the last to lock that table has committed."""
-        async with self._pool.acquire() as connection:
+        async with _leaving_a_demoted_server(self._pool), self._pool.acquire() as connection:
             while True:
                 async with connection.transaction(isolation="repeatable_read", readonly=not locking):
                     if locking:  # unlike a query, this does not fix what the transaction sees
@@ -128,26 +134,20 @@ class Database:
                     raise PepstreamError("some of the database's tables are missing; run `pepstream rebuild`")
 
     async def active_build(self) -> Build:
-        async with self._pool.acquire() as connection:
+        async with _leaving_a_demoted_server(self._pool), self._pool.acquire() as connection:
             return await builds.active(connection)
 
 
-async def _connect(url: str, name: str) -> "asyncpg.Connection[asyncpg.Record]":
-    settings = SESSION_SETTINGS | {"application_name": name}
+@asynccontextmanager
+async def _leaving_a_demoted_server(pool: "asyncpg.Pool[asyncpg.Record]") -> AsyncIterator[None]:
+    """A server that turns read-only may keep its connections, and only new ones can find the new primary."""
     try:
-        connection = await asyncpg.connect(url, server_settings=settings, timeout=CONNECT_TIMEOUT)
-    except ValueError:  # its text may quote a part of the password
-        raise PepstreamError(
-            "--database is not like postgresql://USER:PASSWORD@HOST:PORT/NAME; percent-encode special characters"
-        ) from None
-    except OSError as error:  # a missing socket or an unknown host is as passing as a refusal
+        yield
+    except asyncpg.ReadOnlySQLTransactionError as error:
+        await pool.expire_connections()
         raise ConnectionError(
-            f"cannot reach PostgreSQL: {error.strerror or str(error) or 'timed out'}"
+            f"PostgreSQL is read-only ({error.args[0]}), and writing needs --database to lead to the primary"
         ) from error
-    # A COPY that is waiting for room in the socket when the server goes would otherwise wait for ever.
-    protocol = connection._protocol  # type: ignore[attr-defined]
-    connection.add_termination_listener(lambda _: protocol.resume_writing())
-    return connection
 
 
 async def _check_server(connection: Connection) -> None:

@@ -20,6 +20,7 @@ async def without_indexes(connection: Connection, table: str, *, is_worth_it: bo
     """Drops the indexes and builds them again, within the caller's transaction.
 
     Readers would have to wait until that commits, so it does not while the table is in use or an API is running.
+    Nor does it if the server has a standby, which replays the lock and whose readers cannot be seen from here.
     """
     indexes = (
         await connection.fetch(SQL["indexes"], table)
@@ -44,7 +45,12 @@ async def revision_in_a_lull(connection: Connection) -> int | None:
 
 
 async def repacking(connection: Connection) -> list[str]:
-    """Statements to run outside a transaction. The first remove what an interrupted one has left."""
+    """Statements to run outside a transaction. The first remove what an interrupted one has left.
+
+    There are none if the server has a standby, which would cancel the queries that still use the old index.
+    """
+    if await connection.fetchval(SQL["has_standbys"]):
+        return []
     return [row[0] for row in await connection.fetch(SQL["repacking"], _LOOSE_BYTES_A_PEPTIDE, _SPARE_BYTES)]
 
 
@@ -54,8 +60,11 @@ async def keep_vacuum_out(connection: Connection, table: str) -> None:
 
 
 async def _alone(connection: Connection, table: str) -> bool:
-    is_served = await connection.fetchval(SQL["is_served"], API_SESSIONS)
-    return not is_served and await _try_lock(connection, table, "ACCESS EXCLUSIVE")
+    if await connection.fetchval(SQL["is_served"], API_SESSIONS) or await connection.fetchval(
+        SQL["has_standbys"]
+    ):
+        return False
+    return await _try_lock(connection, table, "ACCESS EXCLUSIVE")
 
 
 async def _try_lock(connection: Connection, table: str, mode: str) -> bool:

@@ -3,6 +3,12 @@
 SELECT current_schema = (SELECT 'pepstream_build_' || active_build FROM pepstream.installation)
    AND EXISTS (SELECT FROM pg_stat_activity WHERE application_name = $1 AND datname = current_database());
 
+-- name: has_standbys
+-- Any user sees these rows, though not all their columns. A slot counts too, since its standby may come back.
+SELECT EXISTS (SELECT FROM pg_replication_slots WHERE slot_type = 'physical')
+    OR EXISTS (SELECT FROM pg_stat_replication r
+               WHERE NOT EXISTS (SELECT FROM pg_replication_slots s WHERE s.active_pid = r.pid));
+
 -- name: indexes
 SELECT indexrelid::regclass::text, pg_get_indexdef(indexrelid) FROM pg_index
 WHERE indrelid = $1::text::regclass AND indisvalid AND NOT EXISTS (SELECT FROM pg_constraint WHERE conindid = indexrelid);
