@@ -198,8 +198,10 @@ class EmbeddedPostgres:
 
     def _launch(self) -> None:
         if (version := (self._cluster / "PG_VERSION").read_text().strip()) != MAJOR_VERSION:
-            raise PepstreamError(
-                f"{self._cluster} is of PostgreSQL {version}, and this Pepstream runs {MAJOR_VERSION}"
+            raise LastingError(
+                f"{self._cluster} is of PostgreSQL {version}, and this Pepstream runs {MAJOR_VERSION}; the data "
+                f"is untouched, so start PostgreSQL {version} on it and either give its address with --database, "
+                'or move the data over with pg_dump as docs/operations.md says under "Upgrade"'
             )
         self._account.own(self._cluster)
         if (self._cluster / "PG_VERSION").stat().st_uid != self._account.uid:
