@@ -3,7 +3,9 @@
 name: pepstream
 
 x-environment: &environment
-  PEPSTREAM_DATABASE: postgresql://pepstream:${POSTGRES_PASSWORD:-pepstream}@postgres/pepstream
+  PEPSTREAM_DATABASE: postgresql://pepstream@postgres/pepstream
+  # In the URL, a password with @, / or # would be misread.
+  PGPASSWORD: ${POSTGRES_PASSWORD:-pepstream}
   PEPSTREAM_KAFKA: kafka:9092
   PEPSTREAM_DATA_DIR: /data
 
@@ -49,6 +51,8 @@ services:
     restart: unless-stopped
     command: [postgres, -c, shared_buffers=2GB, -c, max_wal_size=8GB, -c, checkpoint_timeout=15min, -c, max_connections=200]
     shm_size: 1gb
+    # Stopping writes a checkpoint. Docker would kill it after 10 s, and the next start would replay the WAL.
+    stop_grace_period: 5m
     environment:
       POSTGRES_USER: pepstream
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-pepstream}

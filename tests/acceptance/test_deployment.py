@@ -5,17 +5,25 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+import tomllib
 from contextlib import ExitStack
+from importlib.metadata import version
 from pathlib import Path
 
+import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.version import Version
 
 from pepstream_cli import embedded_postgres
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
+from pepstream_cli.postgres_account import Account
 from tests.conftest import require
 from tests.support.commands import Pepstream, eventually, free_port, get_json
 from tests.support.kafka import Broker
 from tests.support.postgres import execute, new_database
+from tests.support.replication import new_primary, run_tool
 from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
 from tests.support.tables import assert_export_matches
 
@@ -23,10 +31,17 @@ ROOT = Path(__file__).parents[2]
 PROTEINS = related_proteins(50)
 
 
-def compose_services():
-    """With each `${NAME:-default}` at its default."""
-    text = re.sub(r"\$\{\w+:-([^}]*)\}", r"\1", (ROOT / "compose.yaml").read_text())
-    return yaml.safe_load(text)["services"]
+def compose_services(**variables):
+    """With each `${NAME:-default}` at its default, unless it is given. Compose fills them in after parsing."""
+
+    def filled(node):
+        if isinstance(node, str):
+            return re.sub(r"\$\{(\w+):-([^}]*)\}", lambda found: variables.get(found[1], found[2]), node)
+        if isinstance(node, dict):
+            return {key: filled(value) for key, value in node.items()}
+        return list(map(filled, node)) if isinstance(node, list) else node
+
+    return filled(yaml.safe_load((ROOT / "compose.yaml").read_text())["services"])
 
 
 async def test_the_compose_files_commands_variables_and_checks_work(site, needs_kafka, upstream, tmp_path):
@@ -52,7 +67,7 @@ async def test_the_compose_files_commands_variables_and_checks_work(site, needs_
                 stated = {
                     k.removeprefix("PEPSTREAM_").lower(): v
                     for k, v in services[service]["environment"].items()
-                    if v is not None
+                    if v is not None and k.startswith("PEPSTREAM_")
                 }
                 assert local.keys() <= stated.keys()
                 return Pepstream(
@@ -83,6 +98,72 @@ async def test_the_compose_files_commands_variables_and_checks_work(site, needs_
             assert set(services["worker"]["volumes"]) <= set(services["api"]["volumes"])
 
     await asyncio.to_thread(run)
+
+
+def test_the_compose_files_services_log_in_with_any_password_and_postgresql_has_time_to_stop():
+    services = compose_services(POSTGRES_PASSWORD="p@ss/word#?%")
+    role, password = (
+        services["postgres"]["environment"][f"POSTGRES_{name}"] for name in ("USER", "PASSWORD")
+    )
+    with new_primary() as server:
+        execute(
+            server.admin,
+            f"CREATE ROLE {role} LOGIN PASSWORD '{password}'",
+            f"CREATE DATABASE {role} OWNER {role}",
+        )
+        (server.folder / "pg_hba.conf").write_text("host all all 127.0.0.1/32 scram-sha-256\n")
+        server.stop()
+        server.start()
+        for service in ("worker", "api", "follower"):
+            stated = services[service]["environment"]
+            pepstream = Pepstream(
+                database=stated["PEPSTREAM_DATABASE"].replace("@postgres/", f"@{server.address}/")
+            )
+            pepstream.environment["PGPASSWORD"] = stated["PGPASSWORD"]
+            assert pepstream.status()["counts"]["proteins"] == 0
+        pepstream.environment["PGPASSWORD"] = "another"
+        assert "refused the login" in pepstream("status", status=1).stderr
+    assert re.fullmatch(r"[2-9]m|[1-9][0-9]m", services["postgres"]["stop_grace_period"])
+
+
+@pytest.mark.parametrize("name", ["aiokafka", "asyncpg", "numba"])
+def test_pip_installs_no_untried_minor_version_of_a_library_whose_private_attributes_are_used(name):
+    stated = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    (allowed,) = [each.specifier for each in stated if each.name == name]
+    tried = Version(version(name))
+    assert tried in allowed
+    assert f"{tried.major}.{tried.minor + 1}" not in allowed
+
+
+def test_a_data_folder_of_another_postgresql_is_refused_and_moves_over_as_the_manual_says(
+    model, tmp_path, monkeypatch
+):
+    stock, cluster = Path("/usr/lib/postgresql/15/bin"), tmp_path / "postgres"
+    require(None if (stock / "initdb").exists() else "PostgreSQL 15")
+    with monkeypatch.context() as older:
+        older.setattr(embedded_postgres, "binaries", lambda: stock)
+        older.setattr(embedded_postgres, "MAJOR_VERSION", "15")
+        with (server := EmbeddedPostgres(tmp_path)).in_use():
+            files = write_taxdump(tmp_path / "dump"), write_fasta(tmp_path / "first", PROTEINS[:40])
+            Pepstream(data_dir=tmp_path, database=server.url)("ingest", *files)
+    pepstream = Pepstream(data_dir=tmp_path)
+    (line,) = pepstream("status", status=1).stderr.splitlines()
+    assert "is of PostgreSQL 15" in line and "pg_dump" in line
+
+    with tempfile.TemporaryDirectory() as private:  # the test's own folder is too deep for a socket
+        Account().own(Path(private))
+        run_tool("pg_ctl", "start", "-D", cluster, "-l", cluster / "log", "-o", f"-k {private}", folder=stock)
+        try:
+            dump = run_tool("pg_dump", "-h", private, "-U", "pepstream", "postgres", folder=stock)
+        finally:
+            run_tool("pg_ctl", "stop", "-D", cluster, folder=stock)
+    (tmp_path / "dump.sql").write_text(dump)
+    cluster.rename(tmp_path / "postgres.old")
+    emptying = "DROP SCHEMA pepstream, pepstream_log, pepstream_build_1 CASCADE"
+    pepstream("psql", "-1", "-v", "ON_ERROR_STOP=1", "-c", emptying, "-f", tmp_path / "dump.sql")
+    pepstream("ingest", write_fasta(tmp_path / "second", PROTEINS[40:]))
+    model.put(*PROTEINS)
+    assert_export_matches(pepstream("export").stdout, model)
 
 
 def test_the_sql_runs_on_the_oldest_stock_postgresql_without_superuser_rights(model, tmp_path, monkeypatch):
