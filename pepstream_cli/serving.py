@@ -34,6 +34,9 @@ def reserve_port(host: str, port: int) -> socket.socket:
         listener = socket.socket(family, kind, protocol)
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         listener.bind(address)
+        # The option was for connections that an earlier server left behind. While it is set and nobody
+        # listens, it would also let any other program bind the port.
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 0)
     except (OSError, UnicodeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "not an address"
         raise PepstreamError(
@@ -102,6 +105,7 @@ def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: 
             runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
             await runner.setup()
             try:
+                listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # see `reserve_port`
                 await web.SockSite(runner, listener, backlog=1024).start()
                 gc.freeze()  # or each full collection scans all that was imported, while requests wait
                 parent.send("ready")

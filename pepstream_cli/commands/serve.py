@@ -1,3 +1,6 @@
+import socket
+from functools import partial
+
 import click
 
 from pepstream_cli.options import Site, api_options, with_site
@@ -15,8 +18,8 @@ def command(
     from pepstream_cli.serving import api_servers, index_folder, project_settings, reserve_port
     from pepstream_cli.site import open_database, outlasting_restarts
 
-    async def serve() -> None:
-        listener, index = reserve_port(host, port), index_folder(site, substring_index)
+    async def serve(listener: socket.socket) -> None:
+        index = index_folder(site, substring_index)
         async with (
             open_database(site) as database,
             api_servers(
@@ -26,4 +29,7 @@ def command(
             say(f"Pepstream is at {api.address}")
             await api.watch()
 
-    run(outlasting_restarts(site, serve), is_service=True)
+    async def keep_serving() -> None:
+        await outlasting_restarts(site, partial(serve, reserve_port(host, port)))
+
+    run(keep_serving(), is_service=True)
