@@ -77,7 +77,8 @@ class PeptideAgent:
                 if (first := await slices.claim_first(connection)) is None:
                     return False
                 run = await self._run_after(connection, build, first.revision)
-                claimed = [first, *await slices.claim_more(connection, first, _slices_a_turn(run) - 1)]
+                if not (claimed := await _claim(connection, first, _slices_a_turn(run))):
+                    return False
             await locks.share(connection, Lock.SETS_IN_USE, build.id)
             epoch = await protein_sets.epoch(connection)
             writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 3), np.int64)
@@ -152,6 +153,13 @@ def _slices_a_turn(run: _Run) -> int:
     if total < _PEPTIDES_WORTH_SHARING:
         return SLICES
     return max(1, min(SLICES // 2, SLICES * PEPTIDES_AT_ONCE * 2 // (3 * total)))
+
+
+async def _claim(connection: Connection, first: Slice, count: int) -> list[Slice]:
+    """Several workers may each hold a first slice by now. A small change goes to the one that holds the lowest."""
+    if count < SLICES:
+        return [first, *await slices.claim_more(connection, first, count - 1)]
+    return await slices.claim_all(connection, first)
 
 
 async def _apply(

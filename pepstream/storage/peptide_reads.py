@@ -13,6 +13,7 @@ from pepstream.storage.binary import from_array
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
+from pepstream.storage.protein_sets import MissingSetError
 from schemas.settings import MassTable
 
 SQL = load_sql("peptide_reads")
@@ -80,13 +81,18 @@ async def set_flags(connection: Connection, set_ids: Array) -> SetFlags:
     """One row for each of the ids, which may repeat."""
     (columns,) = await connection.fetch(SQL["set_flags"], _literal(np.sort(set_ids)))
     ids, lca, flags = (from_array(column, np.int32) for column in columns)
+    if not np.isin(set_ids, ids).all():
+        raise MissingSetError
     order = np.argsort(ids)
     rows = order[np.searchsorted(ids, set_ids, sorter=order)]
     return SetFlags(lca[rows], flags[rows] & 1 > 0, flags[rows] & 2 > 0)
 
 
 async def sets(connection: Connection, ids: Sequence[int]) -> list[asyncpg.Record]:
-    return await connection.fetch(SQL["sets"], integer_array(ids)) if ids else []
+    rows = await connection.fetch(SQL["sets"], integer_array(ids)) if ids else []
+    if len(rows) < len(set(ids)):
+        raise MissingSetError
+    return rows
 
 
 def _literal(values: Array) -> str:

@@ -48,6 +48,11 @@ async def claim_more(connection: Connection, first: Slice, most: int) -> list[Sl
     ]
 
 
+async def claim_all(connection: Connection, first: Slice) -> list[Slice]:
+    """Locks every slice at the first's revision, waiting for its holder. None unless the first is the lowest."""
+    return [Slice(*row) for row in await connection.fetch(SQL["claim_all"], first.number, first.revision)]
+
+
 async def advance(
     connection: Connection, slices: Sequence[Slice], revision: int, tally: Array, too_ambiguous: int
 ) -> None:

@@ -8,8 +8,10 @@ import pytest
 from msgspec.structs import replace as changed
 
 from consumers.intake import decode_batch, take_in
+from consumers.peptide_agent import PeptideAgent
 from consumers.protein_agent import ProteinAgent
 from pepstream.eventlog.log import Batch
+from pepstream.storage import slices
 from pepstream.storage.positions import PositionMovedBackError, Span
 from schemas.events import encode_protein, protein_key
 from schemas.protein import Protein
@@ -134,3 +136,27 @@ async def test_a_release_event_that_could_not_be_stored_is_a_dead_letter(stack, 
     await stack.agents.wait()
     status = await stack.status()
     assert (status.dead_letter_count, [each.label for each in status.releases]) == (1, ["r1"])
+
+
+async def test_a_small_change_appears_at_once_though_two_workers_each_claim_a_first_slice(
+    either_stack, monkeypatch
+):
+    stack, claim_first, both_have_claimed = either_stack, slices.claim_first, asyncio.Barrier(2)
+    with monkeypatch.context() as patch:
+        patch.setattr(PeptideAgent, "catch_up", lambda *_: asyncio.sleep(0))
+        await stack.publish(*PROTEINS)
+        await stack.agents.catch_up()
+        await stack.agents.stop()
+    claims = []
+
+    async def claim_together(connection):
+        claims.append(first := await claim_first(connection))
+        if len(claims) <= 2:
+            await both_have_claimed.wait()
+        return first
+
+    monkeypatch.setattr(slices, "claim_first", claim_together)
+    build = await stack.database.active_build()
+    await asyncio.gather(*(PeptideAgent(stack.database, stack.log).catch_up(build) for _ in range(2)))
+    assert {each.number for each in claims[:2]} == {0, 1}
+    assert await stack.fetch("SELECT count(DISTINCT xmin::text), min(revision) > 0 FROM slice") == [(1, True)]

@@ -1,7 +1,10 @@
 """`verify` names each kind of damaged row."""
 
+import numpy as np
 import pytest
 
+from pepstream.storage import peptide_reads
+from pepstream.storage.protein_sets import MissingSetError
 from schemas.protein import Protein
 from tests.support.samples import write_taxdump
 
@@ -38,3 +41,14 @@ async def test_damage_is_found_and_named(stack, tmp_path, statement):
 
 async def test_an_empty_database_is_whole(stack):
     assert await stack.verify() == []
+
+
+async def test_a_missing_set_is_an_error_and_never_its_neighbours_answer(stack):
+    await stack.put(Protein("P1", "AAAAAK", 200), Protein("P2", "CCCCCK", 300))
+    await stack.fetch("DELETE FROM protein_set WHERE id = 1")
+    async with stack.database.snapshot() as snapshot:
+        for read in (peptide_reads.set_flags, peptide_reads.sets):
+            with pytest.raises(MissingSetError):
+                await read(
+                    snapshot.connection, np.array([1, 2]) if read is peptide_reads.set_flags else [1, 2]
+                )
