@@ -7,6 +7,7 @@ x-environment: &environment
   # In the URL, a password with @, / or # would be misread.
   PGPASSWORD: ${POSTGRES_PASSWORD:-pepstream}
   PEPSTREAM_KAFKA: kafka:9092
+  PEPSTREAM_REPLICATION_FACTOR: 1
   PEPSTREAM_DATA_DIR: /data
 
 x-pepstream: &pepstream

@@ -45,6 +45,7 @@ class _Metrics:
 
     def collect(self) -> Iterator[Metric]:
         counts, backlog, activity = self.status.counts, self.status.backlog, self.status.activity
+        waiting = sum(not each.is_accepted for each in self.status.held_releases)
         for name, meaning, value in (
             ("proteins", "Stored proteins", counts.proteins),
             ("peptides", "Stored peptides", counts.peptides),
@@ -56,6 +57,8 @@ class _Metrics:
             ("stale_sets", "Sets whose metadata is owed a recomputation", backlog.stale_sets),
             ("rejected_entries", "Entries that could not be published", self.status.rejected_count),
             ("dead_letters", "Events that could not be decoded", self.status.dead_letter_count),
+            ("held_releases", "Followed releases that wait for `pepstream accept`", waiting),
+            ("log_warnings", "Losses and risks of the log that `status` names", len(self.status.warnings)),
         ):
             yield GaugeMetricFamily(f"pepstream_{name}", meaning, value)
         yield CounterMetricFamily("pepstream_events_applied", "Offsets applied", activity.events_applied)

@@ -1,6 +1,8 @@
 """Records the labels of complete releases."""
 
-from pepstream.eventlog.log import BatchLimit
+import msgspec
+
+from pepstream.eventlog.log import BatchLimit, EventLog
 from pepstream.storage import releases, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -11,6 +13,9 @@ _Event = SettingsPut | ReleasePut | None
 
 class CatalogAgent:
     topic: Topic = "catalog"
+
+    def __init__(self, log: EventLog | None = None) -> None:
+        self._log = log
 
     def limit(self, build: Build) -> BatchLimit:
         return BatchLimit(1_000, 2**20)
@@ -24,5 +29,13 @@ class CatalogAgent:
         """Settings are passed over: a build takes them when it is made."""
         for event in events:
             if isinstance(event, ReleasePut):
-                await releases.add(connection, event)
+                await releases.add(connection, await self._within_the_log(event))
         await workers.announce(connection, "metadata")
+
+    async def _within_the_log(self, release: ReleasePut) -> ReleasePut:
+        """Offsets beyond the log's end are those of the log that this one mirrors, and would never be reached."""
+        ends = (await self._log.ends())["proteins"] if self._log else release.ends
+        within = list(map(min, release.ends, ends))
+        return (
+            release if within == release.ends else msgspec.structs.replace(release, ends=within, starts=None)
+        )

@@ -3,12 +3,13 @@
 import logging
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
+from pepstream.eventlog.continuity import as_last_event
 from pepstream.eventlog.log import Batch, BatchLimit, EventLog, partition_of
 from pepstream.storage import positions
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
-from pepstream.storage.positions import Span
+from pepstream.storage.positions import LastEvent, Span
 from schemas.events import DeadLetter, Topic, UndecodableEventError, encode
 
 _DEAD_LETTER_BYTES = 2**19
@@ -40,16 +41,22 @@ class Decoded(NamedTuple, Generic[_E]):
     dead: list[DeadLetter]
 
 
+class _DecodedFromLog(Decoded[_E]):
+    last_events: dict[int, LastEvent]
+    """Of each partition. It is no field, because programs unpack a `Decoded`."""
+
+
 async def take_in(
     agent: LogAgent[_E], database: Database, log: EventLog, build: Build, batch: Decoded[_E]
 ) -> None:
     """Safe to repeat at any point: see `positions.advance`. Dead letters are keyed by where they came from."""
     _, _, events, dead = batch
+    last_events = batch.last_events if isinstance(batch, _DecodedFromLog) else None
     await log.append(
         "dead-letters", [(f"{d.topic}/{d.partition}/{d.offset}".encode(), encode(d)) for d in dead]
     )
     async with database.transaction(build) as connection:
-        applied = await positions.advance(connection, batch.topic, batch.spans)
+        applied = await positions.advance(connection, batch.topic, batch.spans, last_events)
         if dead := [letter for letter in dead if letter.offset >= applied[letter.partition]]:
             await positions.add_dead_letters(connection, dead)
             logger.warning(
@@ -60,7 +67,10 @@ async def take_in(
 
 
 def decode_batch(agent: LogAgent[_E], log: EventLog, batch: Batch) -> Decoded[_E]:
-    decoded: Decoded[_E] = Decoded(batch.topic, batch.spans, [], [])
+    last_records = {record[0]: record for record in batch.records}
+    decoded: _DecodedFromLog[_E] = _DecodedFromLog(batch.topic, batch.spans, [], [])
+    decoded.last_events = {at: as_last_event(record, log.origin) for at, record in last_records.items()}
+    kept = min(_DEAD_LETTER_BYTES, log.event_limit("dead-letters") // 3)  # key and value, grown by base64
     decode, partitions = agent.decode, log.partitions[batch.topic]
     for partition, offset, published_at, key, value in batch.records:
         try:
@@ -77,8 +87,8 @@ def decode_batch(agent: LogAgent[_E], log: EventLog, batch: Batch) -> Decoded[_E
                     partition=partition,
                     offset=offset,
                     cause=ascii(str(error)[:500])[1:-1],
-                    key=key and key[:_DEAD_LETTER_BYTES],
-                    value=value and value[:_DEAD_LETTER_BYTES],
+                    key=key and key[:kept],
+                    value=value and value[:kept],
                 )
             )
     return decoded

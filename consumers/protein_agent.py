@@ -1,6 +1,6 @@
 """Keeps the protein table, and hands each change of a sequence over to the slices."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,13 +9,13 @@ from pepstream.eventlog.log import BatchLimit
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.peptide_edits import DECOY, REFRESH, REMOVED, ProteinChanges
 from pepstream.proteomics.ragged import pack_texts
-from pepstream.storage import locks, proteins, revisions, workers
+from pepstream.storage import locks, proteins, releases, revisions, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.locks import Lock
 from pepstream.storage.proteins import Holder
 from pepstream.storage.revisions import Revision
-from schemas.events import Copy, Topic, decode_protein_event
+from schemas.events import Copy, ReleaseMarker, Topic, decode_marker, decode_protein_event, is_marker_key
 from schemas.protein import Protein
 
 ProteinEvent = tuple[str, str, Copy | None]
@@ -26,16 +26,28 @@ _PEPTIDES_A_BATCH = 5_000_000
 
 class ProteinAgent:
     topic: Topic = "proteins"
-    decode = staticmethod(decode_protein_event)
+
+    @staticmethod
+    def decode(key: bytes | None, value: bytes | None) -> ProteinEvent | ReleaseMarker:
+        event = decode_protein_event(key, value)
+        return decode_marker(value) if value and event[2] is None and is_marker_key(key) else event
 
     def limit(self, build: Build) -> BatchLimit:
         residues = _PEPTIDES_A_BATCH / peptides_per_residue(build.settings.digestion)
         return BatchLimit(_EVENTS_A_BATCH, min(int(residues), 2**25))
 
     async def apply(
-        self, connection: Connection, build: Build, events: list[ProteinEvent], published_at: float
+        self,
+        connection: Connection,
+        build: Build,
+        events: Sequence[ProteinEvent | ReleaseMarker],
+        published_at: float,
     ) -> None:
         await locks.take(connection, Lock.PROTEINS, build.id)
+        await releases.note_markers(connection, [each for each in events if isinstance(each, ReleaseMarker)])
+        await self._apply(connection, [each for each in events if isinstance(each, tuple)], published_at)
+
+    async def _apply(self, connection: Connection, events: list[ProteinEvent], published_at: float) -> None:
         holders = await proteins.holders(connection, {accession for _, accession, _ in events})
         shadowed = await proteins.shadowed(connection, holders)
         events = _without_repeats(events, holders, shadowed)

@@ -1,19 +1,22 @@
-"""Collects a taxdump's blocks, applies its differences at once, and marks the sets that they can affect."""
+"""Collects a taxdump's parts, applies its differences at once, and marks the sets that they can affect."""
 
 import asyncio
 import logging
 import re
 import uuid
-from collections.abc import AsyncIterator
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
-from typing import NamedTuple
+from itertools import groupby
+from typing import Any, NamedTuple
 
 from pepstream.eventlog.log import BatchLimit
-from pepstream.storage import locks, protein_sets, releases, taxonomy, workers
+from pepstream.storage import locks, protein_sets, releases, taxdump_parts, taxonomy, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.locks import Lock
 from pepstream.storage.reindexing import without_indexes
+from pepstream.storage.taxdump_parts import NewPart, PartKey, StoredPart
 from schemas.events import (
     TAXONOMY_SOURCE,
     ReleasePut,
@@ -22,6 +25,7 @@ from schemas.events import (
     Topic,
     UserTaxonPut,
     decode_taxonomy_event,
+    encode,
 )
 from schemas.taxonomy import MAX_TAXON_ID, TaxonRows, UserTaxon
 
@@ -30,10 +34,9 @@ _BLOCKS_A_WRITE = 16
 logger = logging.getLogger(__name__)
 
 
-class _PackedBlock(NamedTuple):
+class _DroppedPart(NamedTuple):
     dump: str
-    block: int
-    content: bytes
+    number: int
 
 
 class _UserTaxonChange(NamedTuple):
@@ -41,7 +44,7 @@ class _UserTaxonChange(NamedTuple):
     taxon: UserTaxon | None
 
 
-_Event = _PackedBlock | TaxonomyEnd | _UserTaxonChange | None
+_Event = NewPart | _DroppedPart | TaxonomyEnd | _UserTaxonChange | None
 
 
 class TaxonomyAgent:
@@ -51,23 +54,30 @@ class TaxonomyAgent:
         return BatchLimit(20_000, 2**24)
 
     def decode(self, key: bytes | None, value: bytes | None) -> _Event:
-        if value is None:  # an old dump's blocks need no removing: the dump that replaced it did that
+        if value is None:
+            if part := re.fullmatch(rb"dump/([0-9a-f]{32})/(\d{1,9})", key or b""):
+                return _DroppedPart(part[1].decode(), int(part[2]))
             user_made = re.fullmatch(rb"user/(-\d{1,10})", key or b"")
             id_ = int(user_made[1]) if user_made else 0
             return _UserTaxonChange(id_, None) if -MAX_TAXON_ID <= id_ < 0 else None
         event = decode_taxonomy_event(value)
         if isinstance(event, TaxonomyBlock):
-            return _PackedBlock(event.dump, event.rows.block, taxonomy.pack_block(event.rows))
+            number = event.rows.block if event.part is None else event.part
+            return taxdump_parts.packed((event.dump, number), event.rows.block, encode(event.rows))
         return _UserTaxonChange(event.taxon.id, event.taxon) if isinstance(event, UserTaxonPut) else event
 
     async def apply(
         self, connection: Connection, build: Build, events: list[_Event], published_at: float
     ) -> None:
-        for event in events:
-            if isinstance(event, _PackedBlock):
-                await taxonomy.stage_block(connection, *event)
-            elif isinstance(event, TaxonomyEnd):
-                await _put_in_force(connection, build, event)
+        for kind, grouped in groupby(events, type):
+            alike: list[Any] = list(grouped)
+            if kind is NewPart:
+                await taxdump_parts.add(connection, alike)
+            elif kind is _DroppedPart:
+                await taxdump_parts.forget(connection, alike)
+            elif kind is TaxonomyEnd:
+                for end in alike:
+                    await _put_in_force(connection, build, end)
         if user_taxa := dict(event for event in events if isinstance(event, _UserTaxonChange)):
             async with _changing_tree(connection, build):
                 await taxonomy.put_user_taxa(connection, user_taxa)
@@ -95,18 +105,28 @@ async def _changing_tree(connection: Connection, build: Build) -> AsyncIterator[
 
 
 async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) -> None:
-    if await taxonomy.staged_blocks(connection, end.dump) != set(end.blocks):
-        logger.info("Passing over a taxdump whose blocks were removed from the log: a newer one follows")
+    stored = await taxdump_parts.listed(connection)
+    if (wanted := _parts_of(end, stored)) is None:
+        logger.info(
+            "Passing over a taxdump whose parts were removed from the log, as when a newer one follows"
+        )
         return
-    old_dump = await taxonomy.dump_in_force(connection)
-    blocks = sorted({*end.blocks, *await taxonomy.staged_blocks(connection, old_dump)})
-    is_first = old_dump is None and len(blocks) > _BLOCKS_A_WRITE
+    old = [key for key, part in stored.items() if part.is_in_force and key not in wanted]
+    new = [key for key, part in stored.items() if key in wanted and not part.is_in_force]
+    blocks: defaultdict[int, tuple[list[PartKey], list[PartKey]]] = defaultdict(lambda: ([], []))
+    for side, keys in enumerate((old, new)):
+        for key in keys:
+            blocks[stored[key].block][side].append(key)
+    is_first = await taxonomy.dump_in_force(connection) is None and len(blocks) > _BLOCKS_A_WRITE
     async with (
         _changing_tree(connection, build),
         without_indexes(connection, "taxon", is_worth_it=is_first),
         without_indexes(connection, "taxon_name", is_worth_it=is_first),
     ):
-        added, changed, deleted = await _write_differences(connection, (old_dump, end.dump), blocks)
+        added, changed, deleted = await _write_differences(connection, blocks)
+        # One publisher writes at a time, so any other part is left from a dump that was broken off.
+        unused = [key for key, part in stored.items() if part.has_content and key not in wanted]
+        await taxdump_parts.switch(connection, unused, new)
         total = await taxonomy.put_in_force(connection, end.dump, added - deleted)
     release = ReleasePut(
         id=uuid.uuid4().hex,
@@ -122,18 +142,33 @@ async def _put_in_force(connection: Connection, build: Build, end: TaxonomyEnd) 
     await releases.add(connection, release)
 
 
+def _parts_of(end: TaxonomyEnd, stored: Mapping[PartKey, StoredPart]) -> set[PartKey] | None:
+    """None unless all of them are there."""
+    runs = {end.dump: [(block, block) for block in end.blocks]} if end.parts is None else end.parts
+    keys = set()
+    for dump, numbers in runs.items():
+        for first, last in numbers:
+            for number in range(first, last + 1):
+                if (dump, number) not in stored or not stored[dump, number].has_content:
+                    return None
+                keys.add((dump, number))
+    return keys
+
+
 async def _write_differences(
-    connection: Connection, dumps: tuple[str | None, str], blocks: list[int]
+    connection: Connection, blocks: Mapping[int, tuple[list[PartKey], list[PartKey]]]
 ) -> tuple[int, int, int]:
-    """Returns how many nodes were added, changed and deleted. Blocks are compared while the last are written."""
+    """From each block's old and new parts. Returns how many nodes were added, changed and deleted.
+
+    Blocks are compared while the last are written.
+    """
     added = changed = deleted = 0
-    gone, new = _differences({})
-    for start in range(0, len(blocks) + _BLOCKS_A_WRITE, _BLOCKS_A_WRITE):
-        pairs = {
-            block: [await taxonomy.staged_block(connection, dump, block) for dump in dumps]
-            for block in blocks[start : start + _BLOCKS_A_WRITE]
-        }
-        comparing = asyncio.get_running_loop().run_in_executor(None, _differences, pairs)
+    gone, new = _differences([], {})
+    ordered = sorted(blocks.items())
+    for start in range(0, len(ordered) + _BLOCKS_A_WRITE, _BLOCKS_A_WRITE):
+        some = ordered[start : start + _BLOCKS_A_WRITE]
+        contents = await taxdump_parts.contents(connection, [key for _, (a, b) in some for key in a + b])
+        comparing = asyncio.get_running_loop().run_in_executor(None, _differences, some, contents)
         await taxonomy.replace_rows(connection, gone, new)
         both = (
             len({row[0] for row in gone.nodes}.intersection(row[0] for row in new.nodes)) if gone.nodes else 0
@@ -147,15 +182,13 @@ async def _write_differences(
     return added, changed, deleted
 
 
-def _differences(pairs: dict[int, list[bytes | None]]) -> tuple[TaxonRows, TaxonRows]:
-    """The rows that only the old blocks have, and those that only the new ones have."""
+def _differences(
+    blocks: Iterable[tuple[int, tuple[list[PartKey], list[PartKey]]]], contents: Mapping[PartKey, bytes]
+) -> tuple[TaxonRows, TaxonRows]:
+    """The rows that only the old parts have, and those that only the new ones have."""
     gone, new = TaxonRows(0, [], [], []), TaxonRows(0, [], [], [])
-    for block, (old_content, new_content) in pairs.items():
-        if old_content != new_content:
-            for total, part in zip(
-                (gone, new), taxonomy.block_differences(block, old_content, new_content), strict=True
-            ):
-                total.nodes.extend(part.nodes)
-                total.other_names.extend(part.other_names)
-                total.merged.extend(part.merged)
+    for block, sides in blocks:
+        lost, gained = taxonomy.row_differences(block, *([contents[key] for key in keys] for keys in sides))
+        gone.extend(lost)
+        new.extend(gained)
     return gone, new

@@ -18,6 +18,8 @@ from consumers.peptide_agent import PeptideAgent, load_kernels
 from consumers.protein_agent import ProteinAgent
 from consumers.taxonomy_agent import TaxonomyAgent
 from consumers.watch_agent import WatchAgent
+from pepstream.eventlog.continuity import check_positions
+from pepstream.eventlog.health import note_warnings
 from pepstream.eventlog.log import EventLog, KafkaOptions, idle
 from pepstream.eventlog.opening import check_log, open_log, stated_settings
 from pepstream.storage import builds, positions, workers
@@ -25,8 +27,10 @@ from pepstream.storage.builds import Build
 from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.retry import retrying, run_together
 from pepstream.storage.workers import News
+from schemas.events import Topic
 from schemas.settings import Settings
 
+_SECONDS_BETWEEN_LOOKS_AT_THE_TOPICS = 300
 _T = TypeVar("_T")
 
 logger = logging.getLogger(__name__)
@@ -53,7 +57,7 @@ async def run_worker(
             open_log(database, kafka) as log,
         ):
             try:
-                await _Worker(database, log, options, build).run()
+                await _Worker(database, log, options, build).run(kafka)
             finally:
                 with suppress(Exception):
                     async with asyncio.timeout(2), database.connection() as connection:
@@ -73,8 +77,8 @@ class _Worker:
         self._checked_log_id: str | None = None
         self._listeners: defaultdict[str, list[asyncio.Event]] = defaultdict(list)
 
-    async def run(self) -> None:
-        log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent()]
+    async def run(self, kafka: KafkaOptions | None) -> None:
+        log_agents: list[LogAgent[Any]] = [ProteinAgent(), TaxonomyAgent(), CatalogAgent(self._log)]
         is_rebuilding = self._given_build is not None
         peptides, metadata = (
             PeptideAgent(self._database, self._log, is_rebuilding, self._options.writers),
@@ -104,6 +108,8 @@ class _Worker:
                         self._prompt, submit, "indexes", IndexAgent(self._database).catch_up, asyncio.Event()
                     )
                 )
+                if kafka:
+                    loops.append(partial(self._look_at_topics, kafka))
             await run_together(*(retrying(loop, "Following the log") for loop in loops))
 
     async def _build(self) -> Build:
@@ -128,16 +134,22 @@ class _Worker:
                 return await asyncio.to_thread(decode_batch, agent, self._log, batch) if batch else None
 
             batch = None
+            trusted: dict[int, int] = {}  # for each partition, an offset that is known to belong to this log
             while True:
                 build, applied = await retrying(self._positions, "Following the log")
                 if not applied:
                     continue
                 starts = applied[agent.topic]
+                if not trusted:
+                    trusted = await self._checked(build, agent.topic)
                 if not batch or any(
                     span.start != starts[partition] for partition, span in batch.spans.items()
                 ):
                     batch = await read(build, starts)
                 if batch:
+                    if any(span.start != trusted.get(at) for at, span in batch.spans.items()):
+                        trusted = await self._checked(build, agent.topic)  # as after a restore or a rebalance
+                    trusted |= {at: span.end for at, span in batch.spans.items()}
                     applying = submit(
                         agent.topic, partial(take_in, agent, self._database, self._log, build, batch)
                     )
@@ -146,6 +158,17 @@ class _Worker:
                     ]
                     has_more = any(span.end < span.log_end for span in batch.spans.values())
                     batch = await _meanwhile(applying, read(build, ends) if has_more else asyncio.sleep(0))
+
+    async def _checked(self, build: Build, topic: Topic) -> dict[int, int]:
+        with suppress(BuildGoneError):  # no batch can be applied to it any more
+            checked = await check_positions(self._database, self._log, build, topic)
+            return {each.partition: each.next_offset for each in checked}
+        return {}
+
+    async def _look_at_topics(self, kafka: KafkaOptions) -> None:
+        while True:
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_TOPICS)
+            await note_warnings(self._database, self._log, kafka)
 
     async def _positions(self) -> tuple[Build, positions.Offsets | None]:
         build = await self._build()

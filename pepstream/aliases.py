@@ -20,7 +20,49 @@ from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
-ALIASES: dict[str, str | Callable[..., Any]] = {}
+
+def _block_differences(block: int, old: bytes | None, new: bytes | None) -> Any:
+    """Use pepstream.storage.taxonomy.row_differences."""
+    taxonomy = import_module("pepstream.storage.taxonomy")
+    return taxonomy.row_differences(block, [old] if old else [], [new] if new else [])
+
+
+async def _stage_block(connection: Any, dump: str, block: int, content: bytes) -> None:
+    """Use pepstream.storage.taxdump_parts.add."""
+    await import_module("pepstream.storage.taxdump_parts").add(
+        connection, [(dump, block, block, None, content)]
+    )
+
+
+async def _parts_of_dump(connection: Any, dump: str | None) -> dict[tuple[str, int], int]:
+    """The block of each part, where the dump in force may have parts of several publications."""
+    is_current = dump == await import_module("pepstream.storage.taxonomy").dump_in_force(connection)
+    return {
+        key: part.block
+        for key, part in (await import_module("pepstream.storage.taxdump_parts").listed(connection)).items()
+        if (part.is_in_force if is_current else key[0] == dump and part.has_content)
+    }
+
+
+async def _staged_blocks(connection: Any, dump: str | None) -> set[int]:
+    """Use pepstream.storage.taxdump_parts.listed."""
+    return set((await _parts_of_dump(connection, dump)).values())
+
+
+async def _staged_block(connection: Any, dump: str | None, block: int) -> bytes | None:
+    """Use pepstream.storage.taxdump_parts.contents."""
+    keys = [key for key, within in (await _parts_of_dump(connection, dump)).items() if within == block]
+    contents = await import_module("pepstream.storage.taxdump_parts").contents(connection, keys)
+    taxonomy = import_module("pepstream.storage.taxonomy")
+    return taxonomy.pack_block(taxonomy.joined_rows(block, list(contents.values()))) if keys else None
+
+
+ALIASES: dict[str, str | Callable[..., Any]] = {
+    "pepstream.storage.taxonomy:block_differences": _block_differences,
+    "pepstream.storage.taxonomy:stage_block": _stage_block,
+    "pepstream.storage.taxonomy:staged_block": _staged_block,
+    "pepstream.storage.taxonomy:staged_blocks": _staged_blocks,
+}
 
 _rows: dict[str, str | Callable[..., Any]] = {}
 

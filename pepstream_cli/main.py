@@ -10,6 +10,7 @@ COMMANDS = {
     "ingest": "Publish protein files and taxdumps, and wait until they can be queried.",
     "delete": "Withdraw entries.",
     "follow": "Watch UniProt and NCBI, and ingest each new release.",
+    "accept": "Let a followed release go ahead that deletes much of its source.",
     "status": "Show counts, releases, the backlog and rejected entries.",
     "lookup": "Show the proteins and the LCA of peptides.",
     "search": "Find the peptides that fit precursor masses.",

@@ -94,6 +94,11 @@ def _site_options(*, writes: bool) -> Decorator:
         option("--kafka", metavar="HOST:PORT", help="Use this Kafka instead of the embedded log."),
         rare("--topic-prefix", "Of the Kafka topics.", default="pepstream", show_default=True),
         rare(
+            "--replication-factor",
+            "Replicas of new Kafka topics, and how many existing ones should have. Without it: up to 3.",
+            type=click.IntRange(1, 100),
+        ),
+        rare(
             "--kafka-security-protocol",
             "How to reach the brokers.",
             type=_choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"]),
@@ -136,7 +141,9 @@ def with_site(*, writes: bool) -> Decorator:
         @wraps(function)
         def command(**given: Any) -> Any:
             kafka = {name: given.pop(f"kafka_{name}") for name in _KAFKA_FIELDS}
-            kafka |= {name: given.pop(name) for name in ("topic_prefix", "session_timeout")}
+            kafka |= {
+                name: given.pop(name) for name in ("topic_prefix", "replication_factor", "session_timeout")
+            }
             kafka["servers"] = given.pop("kafka")
             digestion = _stated({name: given.pop(name) for name in Digestion.__struct_fields__})
             if digestion.get("min_length", 1) > digestion.get("max_length", MAX_PEPTIDE_LENGTH):

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 
+from pepstream.eventlog.health import note_warnings
 from pepstream.eventlog.log import EventLog, KafkaOptions
 from pepstream.eventlog.opening import bind, check_choices, check_log_kind, open_log
 from pepstream.storage.connection import is_connection_failure
@@ -63,6 +64,9 @@ async def open_database_and_log(
         async with open_log(database, kafka_options(site)) as log:
             if binds:
                 await bind(database, log, site.digestion)
+            if site.kafka:
+                for warning in await note_warnings(database, log, kafka_options(site)):
+                    logger.warning("Warning: %s", warning)
             yield database, log
 
 

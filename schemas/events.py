@@ -13,6 +13,8 @@ from schemas.settings import Settings
 from schemas.taxonomy import TAXA_PER_BLOCK, TaxonRows, UserTaxon
 
 EVENT_VERSION = 1
+TAXONOMY_VERSION = 2
+"""Of the events of a taxdump that comes in parts. A reader of version 1 would take the parts for a whole tree."""
 MAX_EVENT_BYTES = 16 * 2**20
 
 Topic = Literal["proteins", "taxonomy", "catalog", "dead-letters"]
@@ -23,10 +25,12 @@ TAXONOMY_SOURCE = "ncbi-taxonomy"
 """The source under which taxdumps are listed among the releases."""
 SOURCE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
 SETTINGS_KEY = b"settings"
+TAXONOMY_END_KEY = b"dump/end"
 
 Token = Annotated[str, Meta(pattern=r"^[0-9a-f]{32}\Z")]
 Time = Annotated[datetime.datetime, Meta(tz=True)]
 Count = Annotated[int, Meta(ge=0, le=2**63 - 1)]
+Number = Annotated[int, Meta(ge=0, le=2**31 - 1)]
 
 
 class Event(Struct, frozen=True, kw_only=True, tag_field="type", gc=False):
@@ -48,20 +52,35 @@ class ProteinDeleted(Event, frozen=True, tag="protein-deleted"):
     """
 
 
+class ReleaseMarker(Struct, frozen=True):
+    """This partition of the protein topic holds no later event of the release.
+
+    It travels as the deletion of an entry that never existed, so a reader that does not know it loses nothing.
+    """
+
+    release: Token
+    partition: Number
+
+
 class TaxonomyBlock(Event, frozen=True, tag="taxonomy-block"):
-    """A part of one taxdump."""
+    """Rows of a taxdump. `dump` names the publication that sent them; later dumps may go on using them."""
 
     dump: Token
     rows: TaxonRows
+    part: Number | None = None
+    """Its number within `dump`. Version 1 has one part for each block, with the block's number."""
 
 
 class TaxonomyEnd(Event, frozen=True, tag="taxonomy-end"):
-    """All blocks of the dump have been published, so it replaces the tree."""
+    """All parts of the dump have been published, so it replaces the tree. `dump` is the checksum of its rows."""
 
     dump: Token
     blocks: list[int]
+    """In version 1, the numbers of its parts, which were all published under `dump`."""
     label: str
     published_at: Time
+    parts: dict[Token, list[tuple[Number, Number]]] | None = None
+    """In version 2, for each publication the first and last numbers of the runs of its parts that count."""
 
 
 class UserTaxonPut(Event, frozen=True, tag="user-taxon"):
@@ -76,7 +95,10 @@ class SettingsPut(Event, frozen=True, tag="settings"):
 
 
 class ReleasePut(Event, frozen=True, tag="release"):
-    """A source has reached this release once each partition of the protein topic is applied up to `ends`."""
+    """A source has reached this release once its markers have been applied.
+
+    One without markers has been reached once each partition of the protein topic is applied up to `ends`.
+    """
 
     id: Token
     source: Annotated[str, Meta(pattern=rf"^{SOURCE_NAME.pattern}\Z")]
@@ -89,6 +111,8 @@ class ReleasePut(Event, frozen=True, tag="release"):
     unchanged: Count
     starts: list[Count] | None = None
     """Where each partition ended just before the release's first event."""
+    markers: Number = 0
+    """How many `ReleaseMarker`s follow `ends`. Unlike offsets, they are the same in a mirror of the topics."""
 
 
 class DeadLetter(Event, frozen=True, tag="dead-letter"):
@@ -117,6 +141,7 @@ class Copy(Struct, frozen=True, gc=False):
 encode = msgspec.json.Encoder().encode
 DELETION = encode(ProteinDeleted())
 
+_marker = msgspec.json.Decoder(ReleaseMarker)
 _protein = msgspec.json.Decoder(Protein)
 _protein_event: msgspec.json.Decoder[ProteinPut | ProteinDeleted] = msgspec.json.Decoder(
     ProteinPut | ProteinDeleted
@@ -128,6 +153,7 @@ _catalog_event: msgspec.json.Decoder[SettingsPut | ReleasePut] = msgspec.json.De
     SettingsPut | ReleasePut
 )
 _PROTEIN_KEY = re.compile(rf"({SOURCE_NAME.pattern})/([^\x00]{{1,{MAX_ACCESSION_LENGTH}}})")
+_MARKER_PREFIX = b"pepstream.release-marker/"
 _ESCAPED_NUL = re.compile(rb"(?<!\\)(?:\\\\)*\\u0000")
 _RESIDUES = bytes(range(ord("A"), ord("Z") + 1))
 _T = TypeVar("_T")
@@ -139,6 +165,23 @@ def protein_key(source: str, accession: str) -> bytes:
 
 def taxonomy_key(dump: str, block: int | Literal["end"]) -> bytes:
     return f"dump/{dump}/{block}".encode()
+
+
+def is_marker_key(key: bytes | None) -> bool:
+    return (key or b"").startswith(_MARKER_PREFIX)
+
+
+def marker_key(release: str, suffix: int) -> bytes:
+    """The suffix serves to steer the key into a partition."""
+    return _MARKER_PREFIX + f"{release}-{suffix}".encode()
+
+
+def encode_marker(marker: ReleaseMarker) -> bytes:
+    return encode(msgspec.to_builtins(ProteinDeleted()) | msgspec.structs.asdict(marker))
+
+
+def decode_marker(value: bytes) -> ReleaseMarker:
+    return _decode(_marker, value)
 
 
 def digest_of(protein: Protein) -> bytes:
@@ -162,9 +205,12 @@ def encode_protein(protein: Protein) -> tuple[bytes, bytes]:
     return digest, protein_event(digest, content)
 
 
-def encode_taxonomy_block(dump: str, rows: bytes) -> bytes:
-    """From `TaxonRows` that are encoded already, as they must be to give the dump its name."""
-    return encode(TaxonomyBlock(dump=dump, rows=cast(TaxonRows, msgspec.Raw(rows))))
+def encode_taxonomy_block(dump: str, rows: bytes, part: int | None = None) -> bytes:
+    """From `TaxonRows` that are encoded already, as they must be to get their checksum."""
+    version = EVENT_VERSION if part is None else TAXONOMY_VERSION
+    return encode(
+        TaxonomyBlock(version=version, dump=dump, rows=cast(TaxonRows, msgspec.Raw(rows)), part=part)
+    )
 
 
 def decode_protein_event(key: bytes | None, value: bytes | None) -> tuple[str, str, Copy | None]:
@@ -213,9 +259,10 @@ def _decode(decoder: "msgspec.json.Decoder[_T]", value: Any) -> _T:
         decoded = decoder.decode(value)
     except (ValueError, RecursionError) as error:
         raise UndecodableEventError(str(error)) from error
-    if isinstance(decoded, Event) and decoded.version != EVENT_VERSION:
+    newest = TAXONOMY_VERSION if isinstance(decoded, TaxonomyBlock | TaxonomyEnd) else EVENT_VERSION
+    if isinstance(decoded, Event) and not 1 <= decoded.version <= newest:
         raise UndecodableEventError(
-            f"it has version {decoded.version} and this Pepstream reads version {EVENT_VERSION}; "
+            f"it has version {decoded.version} and this Pepstream reads up to version {newest}; "
             "upgrade, then run `pepstream rebuild`"
         )
     if (

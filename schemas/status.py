@@ -56,6 +56,16 @@ class Release(Struct):
     peptides: PeptideSummary | None = None
 
 
+class HeldRelease(Struct):
+    """A followed release that would delete over a fifth of its source, and waits for `pepstream accept`."""
+
+    source: str
+    label: str
+    deleted: int
+    held_since: datetime.datetime
+    is_accepted: bool
+
+
 class RejectedEntry(Struct):
     file: str
     line: int
@@ -88,3 +98,6 @@ class Status(Struct):
     """The latest."""
     dead_letter_count: int
     dead_letters: list[DeadLetterNote]
+    held_releases: list[HeldRelease] = []
+    warnings: list[str] = []
+    """What is wrong with the log, or puts it at risk."""

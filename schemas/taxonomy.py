@@ -18,7 +18,7 @@ NcbiTaxonId = Annotated[int, Meta(ge=ROOT, le=MAX_TAXON_ID)]
 
 
 class TaxonRows(Struct, frozen=True, gc=False):
-    """The rows of a taxdump whose first id, divided by `TAXA_PER_BLOCK`, gives `block`.
+    """Some or all of the rows of a taxdump whose first id, divided by `TAXA_PER_BLOCK`, gives `block`.
 
     A taxon therefore stays in the same block from dump to dump, and two dumps compare block by block.
     """
@@ -30,6 +30,11 @@ class TaxonRows(Struct, frozen=True, gc=False):
     """Id, name and class of every name but the scientific one."""
     merged: list[tuple[NcbiTaxonId, NcbiTaxonId]]
     """A retired id, which is no node, and the node that took its place."""
+
+    def extend(self, more: "TaxonRows") -> None:
+        self.nodes.extend(more.nodes)
+        self.other_names.extend(more.other_names)
+        self.merged.extend(more.merged)
 
 
 class UserTaxon(Struct, frozen=True, omit_defaults=True):

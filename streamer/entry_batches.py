@@ -2,13 +2,12 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import msgspec
 
-from pepstream.eventlog.log import Message
-from pepstream.storage import taxonomy
+from pepstream.eventlog.log import EventLog, Message
 from pepstream.storage.ledger import Ledger, Sightings
 from schemas.events import encode_content, protein_event, protein_key
 from schemas.protein import Rejection
@@ -16,6 +15,7 @@ from schemas.taxonomy import NO_TAXON
 from streamer.inputs import Entry, ProteinInput
 from streamer.outlet import Outlet
 from streamer.reports import FileReport
+from streamer.taxon_names import TaxonNames
 
 _RECORDS_A_BATCH = 10_000
 _RESIDUES_A_BATCH = 4_000_000
@@ -45,6 +45,10 @@ class EntryReader:
     taxon_from_name: bool
     has_nameless_rejection: bool = False
     _next_number: int = 0
+    names: TaxonNames = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.names = TaxonNames(self.outlet.database)
 
     async def read(
         self, file: int, proteins: ProteinInput, deliver: Callable[[EntryBatch], Awaitable[None]]
@@ -82,17 +86,19 @@ class EntryReader:
         if self.taxon_from_name:
             await self._name_taxa(entries)
         self.has_nameless_rejection |= any(not each.accession for each in rejected)
+        first, self._next_number = self._next_number, self._next_number + len(entries)
+        batch = await asyncio.to_thread(_encode, entries, first)
+        if too_large := _too_large(batch, self.source, self.outlet.log):
+            rejected += [_oversized(report.name, entries[row], self.outlet.log) for row in sorted(too_large)]
+            entries = [entry for row, entry in enumerate(entries) if row not in too_large]
+            batch = await asyncio.to_thread(_encode, entries, first)
         report.read += len(entries)
         report.without_taxon += sum(entry.protein.taxon_id == NO_TAXON for entry in entries)
-        first, self._next_number = self._next_number, self._next_number + len(entries)
-        return await asyncio.to_thread(_encode, entries, first), rejected
+        return batch, rejected
 
     async def _name_taxa(self, entries: list[Entry]) -> None:
         spellings = {name: _spellings(name) for name in {entry.organism for entry in entries} if name}
-        async with self.outlet.database.snapshot() as snapshot:
-            found = await taxonomy.taxa_named(
-                snapshot.connection, {s for each in spellings.values() for s in each}
-            )
+        found = await self.names.find({s for each in spellings.values() for s in each})
         for entry in entries:
             taxa = next((found[name] for name in spellings.get(entry.organism or "", ()) if found[name]), [])
             if len(taxa) == 1:
@@ -129,6 +135,24 @@ def _encode(entries: list[Entry], first_number: int) -> EntryBatch:
     )
     secondary = [each for protein in proteins for each in protein.secondary_accessions]
     return EntryBatch(sightings, [content for _, content in encoded], secondary)
+
+
+def _too_large(batch: EntryBatch, source: str, log: EventLog) -> set[int]:
+    half = log.event_limit("proteins") // 2
+    rows = [row for row, content in enumerate(batch.contents) if len(content) > half]
+    return {
+        row
+        for row, each in zip(rows, batch.messages(source, rows), strict=True)
+        if not log.fits("proteins", each)
+    }
+
+
+def _oversized(file: str, entry: Entry, log: EventLog) -> Rejection:
+    cause = (
+        f"it takes over the {log.event_limit('proteins'):,} bytes that fit in an event; "
+        "raise max.message.bytes of the protein topic, or shorten its annotations"
+    )
+    return Rejection(file, entry.line, cause, entry.protein.accession)
 
 
 def _conflict(file: str, line: int, accession: str, later_line: int) -> Rejection:

@@ -1,30 +1,33 @@
 """Publishes a complete release: only what differs from the source, and a deletion for what it lacks.
 
 Nothing is published before the last file has been read to its end, so a release that is cut off or refused
-changes no entry. A publisher that dies halfway leaves some of the differences; the next finds the rest.
+changes no entry and no taxon. A publisher that dies halfway leaves some of the differences; the next finds the rest.
 """
 
 import asyncio
 import datetime
+import itertools
 import tempfile
 import uuid
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from pepstream.storage import locks, releases
+from pepstream.eventlog.log import Message, partition_of
+from pepstream.storage import held_releases, locks, releases
 from pepstream.storage.ledger import Ledger
 from pepstream.storage.locks import Lock
 from schemas.errors import PepstreamError
-from schemas.events import ReleasePut, encode
+from schemas.events import ReleaseMarker, ReleasePut, encode, encode_marker, marker_key
 from streamer.entry_batches import EntryBatch, EntryReader
-from streamer.inputs import DeletionInput, ProteinInput
+from streamer.inputs import DeletionInput, ProteinInput, TaxdumpInput
 from streamer.outlet import Outlet, entered, in_batches
-from streamer.publishing import PublishOptions, from_the_start, publish_taxa
+from streamer.publishing import PublishOptions, from_the_start
 from streamer.readers import open_input
 from streamer.reports import FileReport, ReleaseReport
 from streamer.spool import Spool
+from streamer.taxa import Taxdump, UserTaxa, read_taxdump, read_user_taxa
 
 LARGEST_SHARE_DELETED = 1 / 5
 
@@ -34,6 +37,17 @@ class ReleaseOptions(PublishOptions):
     label: str | None = None
     force: bool = False
     spool_folder: Path | None = None
+    may_delete_much: bool = False
+    """Like `force`, but a rejected entry without an accession still holds the deletions back."""
+
+
+class LargeDeletionError(PepstreamError):
+    def __init__(self, report: ReleaseReport) -> None:
+        super().__init__(
+            f"this release would delete {report.deleted:,} entries, over a fifth of the source "
+            f"{report.source}, so nothing was changed; check that the files are all of it, or add --force"
+        )
+        self.deleted = report.deleted
 
 
 async def publish_release(outlet: Outlet, paths: Sequence[str], options: ReleaseOptions) -> ReleaseReport:
@@ -46,14 +60,13 @@ async def publish_release(outlet: Outlet, paths: Sequence[str], options: Release
                 if outlet.dry_run:
                     return report
                 if report.needs_force:
-                    raise PepstreamError(
-                        f"this release would delete {report.deleted:,} entries, over a fifth of the source "
-                        f"{options.source}, so no entry was changed; check that the files are all of it, "
-                        "or add --force"
-                    )
+                    raise LargeDeletionError(report)
+                while release.taxa:
+                    await release.taxa.pop(0).publish(outlet)
                 await locks.hold(session, Lock.PUBLISHING, shared=True)
                 await locks.hold(session, Lock.RELEASING, shared=True)
                 await release.publish(report)
+                await held_releases.forget(session, options.source)
                 return report
 
     return await from_the_start(attempt, paths)
@@ -65,6 +78,7 @@ class _Release:
     ledger: Ledger
     spool: Spool
     options: ReleaseOptions
+    taxa: list[Taxdump | UserTaxa] = field(default_factory=list)
 
     async def compare(self, paths: Sequence[str]) -> ReleaseReport:
         source, force = self.options.source, self.options.force
@@ -78,7 +92,8 @@ class _Release:
         if reader.has_nameless_rejection and not force:
             report.withheld, report.deleted = deleted, 0
         held = changed + deleted + unchanged + spared
-        report.needs_force = not force and report.deleted > LARGEST_SHARE_DELETED * held
+        is_large = report.deleted > LARGEST_SHARE_DELETED * held
+        report.needs_force = is_large and not (force or self.options.may_delete_much)
         return report
 
     async def publish(self, report: ReleaseReport) -> None:
@@ -98,17 +113,21 @@ class _Release:
         ):
             report.label = last_label
             return
+        id_, ends = uuid.uuid4().hex, (await self.outlet.log.ends())["proteins"]
+        markers = _markers(id_, len(ends)) if self.outlet.log.kind == "kafka" else []
+        await self.outlet.append("proteins", markers)
         event = ReleasePut(
-            id=uuid.uuid4().hex,
+            id=id_,
             source=report.source,
             label=report.label,
             published_at=datetime.datetime.now(datetime.UTC),
-            ends=(await self.outlet.log.ends())["proteins"],
+            ends=ends,
             added=report.added,
             changed=report.changed,
             deleted=report.deleted,
             unchanged=report.unchanged,
             starts=starts,
+            markers=len(markers),
         )
         await self.outlet.append("catalog", [(f"release/{event.id}".encode(), encode(event))])
 
@@ -117,7 +136,15 @@ class _Release:
             if isinstance(found, ProteinInput):
                 return await reader.read(file, found, partial(self._keep_changed, file))
             if not isinstance(found, DeletionInput):
-                return await publish_taxa(self.outlet, found)
+                taxa = await (
+                    read_taxdump(self.outlet, found)
+                    if isinstance(found, TaxdumpInput)
+                    else read_user_taxa(self.outlet, found)
+                )
+                self.taxa.append(taxa)
+                if self.options.taxon_from_name:
+                    await reader.names.expect(taxa)
+                return taxa.report
             report = FileReport(found.name, "accessions")
             async for accessions in in_batches(found.accessions, 50_000):
                 report.read += len(accessions)
@@ -134,3 +161,11 @@ class _Release:
             await asyncio.to_thread(
                 self.spool.write, [(n, *message) for n, message in zip(numbers, messages, strict=True)]
             )
+
+
+def _markers(release: str, partitions: int) -> list[Message]:
+    def key_in(partition: int) -> bytes:
+        keys = (marker_key(release, suffix) for suffix in itertools.count())
+        return next(key for key in keys if partition_of(key, partitions) == partition)
+
+    return [(key_in(at), encode_marker(ReleaseMarker(release, at))) for at in range(partitions)]

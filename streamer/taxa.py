@@ -1,16 +1,26 @@
-"""Publishes taxdumps and user-made taxa."""
+"""Publishes taxdumps and user-made taxa. Each is read to its end first, so that a release can still be refused."""
 
 import asyncio
 import datetime
+import uuid
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import xxhash
 
-from pepstream.eventlog.log import Message
+from pepstream.eventlog.log import EventLog, Message
+from pepstream.storage import positions, taxdump_parts, taxonomy
+from pepstream.storage.taxdump_parts import PartKey, StoredPart
 from schemas.errors import InputError
 from schemas.events import (
-    MAX_EVENT_BYTES,
+    TAXONOMY_END_KEY,
     TAXONOMY_SOURCE,
+    TAXONOMY_VERSION,
     TaxonomyEnd,
     UserTaxonPut,
     encode,
@@ -18,62 +28,157 @@ from schemas.events import (
     taxonomy_key,
 )
 from schemas.protein import Rejection
-from schemas.taxonomy import UserTaxon
+from schemas.taxonomy import TAXA_PER_BLOCK, TaxonRows, UserTaxon
 from streamer.inputs import TaxdumpInput, UserTaxaInput
 from streamer.outlet import Outlet, in_batches
 from streamer.reports import FileReport
 
-_BLOCKS_AN_APPEND = 16
+_ROWS_A_PART = 256
+_BYTES_AROUND_ROWS = 256
+_EVENTS_AN_APPEND = 1_000
+
+
+@dataclass(frozen=True)
+class Taxdump:
+    """A dump that has been read. Its parts are encoded `TaxonRows`, and a change to a taxon changes one."""
+
+    report: FileReport
+    checksum: str
+    parts: list[bytes]
+
+    async def publish(self, outlet: Outlet, label: str | None = None) -> FileReport:
+        """New parts, then the marker, and only then the removal of old parts: the log always holds a whole dump."""
+        async with outlet.locked(TAXONOMY_SOURCE):
+            in_force, stored = await _held_by_the_log(outlet)
+            self.report.was_current = in_force == self.checksum
+            keys = [key for key, part in stored.items() if part.is_in_force]
+            if not self.report.was_current:
+                keys = await self._send_parts(outlet, {stored[key].checksum: key for key in keys})
+            if label or not self.report.was_current:
+                await self._send_marker(outlet, keys, label)
+            gone = sorted(stored.keys() - set(keys))
+            markers = {dump for dump, _ in gone} - {
+                dump for dump, _ in keys
+            }  # version 1 had one for each dump
+            dropped = [
+                *(taxonomy_key(*key) for key in gone),
+                *(taxonomy_key(dump, "end") for dump in markers),
+            ]
+            await outlet.append("taxonomy", [(key, None) for key in dropped])
+        return self.report
+
+    async def _send_parts(self, outlet: Outlet, held: dict[int | None, PartKey]) -> list[PartKey]:
+        """Sends those that the log lacks, and returns the keys of all."""
+        found = [held.get(taxdump_parts.checksum_of(rows)) for rows in self.parts]
+        new, publication = (
+            [rows for rows, key in zip(self.parts, found, strict=True) if not key],
+            uuid.uuid4().hex,
+        )
+        events = (
+            (taxonomy_key(publication, number), encode_taxonomy_block(publication, rows, number))
+            for number, rows in enumerate(new)
+        )
+        async for messages in in_batches(events, _EVENTS_AN_APPEND):
+            await outlet.append("taxonomy", messages)
+        return [*filter(None, found), *((publication, number) for number in range(len(new)))]
+
+    async def _send_marker(self, outlet: Outlet, keys: list[PartKey], label: str | None) -> None:
+        end = TaxonomyEnd(
+            version=TAXONOMY_VERSION,
+            dump=self.checksum,
+            blocks=[],
+            parts=_runs(keys),
+            label=label or f"{ascii(Path(self.report.name).absolute().name)[1:-1]} {self.checksum[:8]}",
+            published_at=datetime.datetime.now(datetime.UTC),
+        )
+        await outlet.append("taxonomy", [(TAXONOMY_END_KEY, encode(end))])
+
+
+@dataclass(frozen=True)
+class UserTaxa:
+    report: FileReport
+    taxa: list[UserTaxon]
+
+    async def publish(self, outlet: Outlet) -> FileReport:
+        async for messages in in_batches(map(_user_taxon_message, self.taxa), 10 * _EVENTS_AN_APPEND):
+            await outlet.append("taxonomy", messages)
+        return self.report
+
+
+async def read_taxdump(outlet: Outlet, taxdump: TaxdumpInput) -> Taxdump:
+    return await asyncio.to_thread(_cut_up, taxdump, outlet.log)
+
+
+async def read_user_taxa(outlet: Outlet, table: UserTaxaInput) -> UserTaxa:
+    read = UserTaxa(FileReport(table.name, "user-made taxa"), [])
+    await outlet.forget_rejections(read.report)
+    async for records in in_batches(table.records, 10_000):
+        read.taxa.extend(record for record in records if isinstance(record, UserTaxon))
+        await outlet.reject(read.report, [record for record in records if isinstance(record, Rejection)])
+    for taxon in read.taxa:
+        if not outlet.log.fits("taxonomy", _user_taxon_message(taxon)):
+            raise _too_large(table.name, taxon.id, outlet.log)
+    read.report.read = len(read.taxa)
+    return read
 
 
 async def publish_taxdump(outlet: Outlet, taxdump: TaxdumpInput, label: str | None = None) -> FileReport:
-    """The blocks, then the marker, and only then the removal of older dumps: the log always holds a whole one."""
-    report = FileReport(taxdump.name, "taxa")
-    blocks = await asyncio.to_thread(_encode_blocks, taxdump, report)
-    digest = xxhash.xxh3_128()
-    for content in blocks.values():
-        digest.update(content)
-    dump, numbers = digest.hexdigest(), list(blocks)
-    marker = taxonomy_key(dump, "end")
-    async with outlet.locked(TAXONOMY_SOURCE):
-        held = [key for key in await outlet.log.live_keys("taxonomy") if key.startswith(b"dump/")]
-        report.was_current = [key for key in held if key.endswith(b"/end")][-1:] == [marker]
-        for start in range(0, 0 if report.was_current else len(numbers), _BLOCKS_AN_APPEND):
-            messages: list[Message] = [
-                (taxonomy_key(dump, number), encode_taxonomy_block(dump, blocks.pop(number)))
-                for number in numbers[start : start + _BLOCKS_AN_APPEND]
-            ]
-            await outlet.append("taxonomy", messages)
-        if label or not report.was_current:
-            label = label or f"{ascii(Path(taxdump.name).absolute().name)[1:-1]} {dump[:8]}"
-            end = TaxonomyEnd(
-                dump=dump, blocks=numbers, label=label, published_at=datetime.datetime.now(datetime.UTC)
-            )
-            await outlet.append("taxonomy", [(marker, encode(end))])
-        await outlet.append("taxonomy", [(key, None) for key in held if dump.encode() not in key])
-    return report
+    return await (await read_taxdump(outlet, taxdump)).publish(outlet, label)
 
 
 async def publish_user_taxa(outlet: Outlet, table: UserTaxaInput) -> FileReport:
-    report = FileReport(table.name, "user-made taxa")
-    await outlet.forget_rejections(report)
-    async for records in in_batches(table.records, 10_000):
-        taxa = [record for record in records if isinstance(record, UserTaxon)]
-        report.read += len(taxa)
-        await outlet.append(
-            "taxonomy", [(f"user/{t.id}".encode(), encode(UserTaxonPut(taxon=t))) for t in taxa]
-        )
-        await outlet.reject(report, [record for record in records if isinstance(record, Rejection)])
-    return report
+    return await (await read_user_taxa(outlet, table)).publish(outlet)
 
 
-def _encode_blocks(taxdump: TaxdumpInput, report: FileReport) -> dict[int, bytes]:
-    blocks = {}
+async def _held_by_the_log(outlet: Outlet) -> tuple[str | None, dict[PartKey, StoredPart]]:
+    """The dump in force and all parts. The tables know them once they have caught up, so the log is not read."""
+    end = (await outlet.log.ends())["taxonomy"]
+    while True:
+        async with outlet.database.snapshot() as snapshot:
+            connection = snapshot.connection
+            if (await positions.read(connection)).get("taxonomy", end) >= end:
+                return await taxonomy.dump_in_force(connection), await taxdump_parts.listed(connection)
+        await outlet.catch_up()
+
+
+def _cut_up(taxdump: TaxdumpInput, log: EventLog) -> Taxdump:
+    def halved(rows: TaxonRows, ids: range) -> Iterator[bytes]:
+        """Parts end where a block's range of ids is halved, so a new taxon moves no other part's border."""
+        columns: list[list[Any]] = [rows.nodes, rows.other_names, rows.merged]
+        if not (count := sum(map(len, columns))):
+            return
+        if count <= _ROWS_A_PART or len(ids) == 1:
+            if len(encoded := encode(rows)) + _BYTES_AROUND_ROWS <= log.event_limit("taxonomy"):
+                yield encoded
+                return
+            if len(ids) == 1:
+                raise _too_large(taxdump.name, ids[0], log)
+        half = len(ids) // 2
+        cuts = [(column, bisect_left(column, ids[half], key=itemgetter(0))) for column in columns]
+        yield from halved(TaxonRows(rows.block, *(column[:at] for column, at in cuts)), ids[:half])
+        yield from halved(TaxonRows(rows.block, *(column[at:] for column, at in cuts)), ids[half:])
+
+    report, checksum = FileReport(taxdump.name, "taxa"), xxhash.xxh3_128()
+    parts: list[bytes] = []
     for rows in taxdump.blocks:
         report.read += len(rows.nodes)
-        blocks[rows.block] = encode(rows)
-        if len(blocks[rows.block]) > MAX_EVENT_BYTES:
-            raise InputError(
-                taxdump.name, f"the names of neighbouring taxa take over {MAX_EVENT_BYTES:,} bytes"
-            )
-    return blocks
+        checksum.update(encode(rows))
+        parts += halved(rows, range(rows.block * TAXA_PER_BLOCK, (rows.block + 1) * TAXA_PER_BLOCK))
+    return Taxdump(report, checksum.hexdigest(), parts)
+
+
+def _runs(keys: Iterable[PartKey]) -> dict[str, list[tuple[int, int]]]:
+    runs: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
+    for dump, number in sorted(keys):
+        goes_on = runs[dump] and runs[dump][-1][1] == number - 1
+        runs[dump].append((runs[dump].pop()[0] if goes_on else number, number))
+    return runs
+
+
+def _user_taxon_message(taxon: UserTaxon) -> Message:
+    return f"user/{taxon.id}".encode(), encode(UserTaxonPut(taxon=taxon))
+
+
+def _too_large(file: str, taxon: int, log: EventLog) -> InputError:
+    limit = log.event_limit("taxonomy")
+    return InputError(file, f"the names of taxon {taxon} take over the {limit:,} bytes that fit in an event")

@@ -9,6 +9,8 @@ from pepstream.eventlog.log import (
     Batch,
     BatchLimit,
     Message,
+    Ranges,
+    Record,
     Subscription,
     idle,
     keys_with_values,
@@ -20,17 +22,25 @@ from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.named_sql import load_sql
 from pepstream.storage.positions import Offsets, Span
-from schemas.events import INPUT_TOPICS, Topic
+from schemas.events import INPUT_TOPICS, MAX_EVENT_BYTES, Topic
 
 SQL = load_sql("embedded_log")
+_SCAN_BATCH = BatchLimit(10_000, 2**24)
 
 
 class EmbeddedLog:
     kind: LogKind = "embedded"
     partitions: Mapping[Topic, int] = dict.fromkeys(INPUT_TOPICS, 1)
+    origin = "embedded"
 
     def __init__(self, database: Database) -> None:
         self._database = database
+
+    def event_limit(self, topic: Topic) -> int:
+        return MAX_EVENT_BYTES
+
+    def fits(self, topic: Topic, message: Message) -> bool:
+        return len(message[0]) + len(message[1] or b"") <= MAX_EVENT_BYTES
 
     async def append(self, topic: Topic, messages: Sequence[Message]) -> None:
         if not messages:
@@ -43,6 +53,24 @@ class EmbeddedLog:
     async def ends(self) -> Offsets:
         async with self._database.connection() as connection:
             return {name: [end] for name, end in await connection.fetch(SQL["ends"]) if name in INPUT_TOPICS}
+
+    async def starts(self) -> Offsets:
+        return {topic: [0] for topic in INPUT_TOPICS}
+
+    async def held_up(self) -> list[Topic]:
+        return []
+
+    async def risks(self, replication_factor: int | None) -> list[str]:
+        """It is as safe as the database."""
+        return []
+
+    async def scan(self, ranges: Ranges) -> AsyncIterator[tuple[Topic, list[Record]]]:
+        for (topic, _), offsets in ranges.items():
+            while offsets:
+                async with self._database.connection() as connection:
+                    rows = await connection.fetch(SQL["read"], topic, offsets[0], offsets.stop, *_SCAN_BATCH)
+                offsets = range(rows[-1][1] + 1 if rows else offsets.stop, offsets.stop)
+                yield topic, [tuple(row) for row in rows]
 
     async def live_keys(self, topic: Topic) -> list[bytes]:
         async with self._database.connection() as connection:

@@ -6,45 +6,60 @@ from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 
+import zstandard
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from pepstream.eventlog.kafka_client import REQUEST_TIMEOUT, client_options, plain_errors, stop, topic_name
-from pepstream.eventlog.kafka_subscription import open_subscription
-from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS, ensure_topics
+from pepstream.eventlog.kafka_subscription import open_subscription, scan
+from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS, Cluster, describe, ensure_topics
 from pepstream.eventlog.log import (
-    BatchLimit,
+    EVERY_OFFSET,
     KafkaOptions,
     Message,
+    Ranges,
     Record,
     Subscription,
     keys_with_values,
     partition_of,
 )
 from pepstream.storage.builds import LogKind
-from pepstream.storage.positions import Offsets
+from pepstream.storage.positions import Offsets, reached
 from schemas.events import INPUT_TOPICS, Topic
 
 _PRODUCER_BATCH_BYTES = 2**19
+_FRAMING_BYTES = 1024
+_COMPRESSION_MARGIN = 1.1  # the producer has a zstd of its own, whose output may differ a little
 
 
 class KafkaLog:
     kind: LogKind = "kafka"
     partitions: Mapping[Topic, int] = {topic: PARTITIONS[topic] for topic in INPUT_TOPICS}
 
-    def __init__(self, options: KafkaOptions) -> None:
+    def __init__(self, options: KafkaOptions, cluster: Cluster | None = None) -> None:
         self._options = options
+        self._cluster = cluster or Cluster()
+        self.origin = f"{self._cluster.id}/{options.topic_prefix}"
         self._clients: dict[str, Any] = {}
         self._turns: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     @classmethod
     @asynccontextmanager
     async def open(cls, options: KafkaOptions) -> AsyncIterator["KafkaLog"]:
-        await ensure_topics(options)
-        log = cls(options)
+        log = cls(options, await ensure_topics(options))
         try:
             yield log
         finally:
             await asyncio.gather(*map(stop, log._clients.values()))
+
+    def event_limit(self, topic: Topic) -> int:
+        return self._cluster.message_limit(topic) - _FRAMING_BYTES
+
+    def fits(self, topic: Topic, message: Message) -> bool:
+        key, value, limit = message[0], message[1] or b"", self.event_limit(topic)
+        return len(key) + len(value) <= limit or (
+            self._cluster.keeps_compression(topic)
+            and len(zstandard.compress(key + value)) * _COMPRESSION_MARGIN <= limit
+        )
 
     async def append(self, topic: Topic, messages: Sequence[Message]) -> None:
         if not messages:
@@ -71,13 +86,20 @@ class KafkaLog:
                     raise outcome
 
     async def ends(self) -> Offsets:
-        partitions = {
-            topic: [TopicPartition(topic_name(self._options, topic), number) for number in range(count)]
-            for topic, count in self.partitions.items()
-        }
-        async with self._client("offsets") as consumer:
-            ends = await consumer.end_offsets([each for listed in partitions.values() for each in listed])
-        return {topic: [ends[each] for each in listed] for topic, listed in partitions.items()}
+        return await self._offsets("end_offsets")
+
+    async def starts(self) -> Offsets:
+        return await self._offsets("beginning_offsets")
+
+    async def held_up(self) -> list[Topic]:
+        ends, readable = await self.ends(), await self._offsets("end_offsets", "read_committed")
+        return [topic for topic in ends if not reached(readable, {topic: ends[topic]})]
+
+    async def risks(self, replication_factor: int | None) -> list[str]:
+        return (await describe(self._options)).risks(self._options.topic_prefix, replication_factor)
+
+    def scan(self, ranges: Ranges) -> AsyncIterator[tuple[Topic, list[Record]]]:
+        return scan(self._options, ranges)
 
     async def live_keys(self, topic: Topic) -> list[bytes]:
         return keys_with_values(
@@ -99,15 +121,20 @@ class KafkaLog:
         """The brokers do it."""
 
     async def _all(self, topic: Topic) -> AsyncIterator[Record]:
-        position, (end,) = 0, (await self.ends())[topic]
-        if not end:
-            return
-        async with open_subscription(self._options, topic, None) as subscription:
-            while position < end:
-                if batch := await subscription.read([position], BatchLimit(10_000, 2**24)):
-                    position = batch.spans[0].end
-                    for record in batch.records:
-                        yield record
+        async for _, records in self.scan({(topic, 0): EVERY_OFFSET}):
+            for record in records:
+                yield record
+
+    async def _offsets(self, request: str, isolation: str = "read_uncommitted") -> Offsets:
+        partitions = {
+            topic: [TopicPartition(topic_name(self._options, topic), number) for number in range(count)]
+            for topic, count in self.partitions.items()
+        }
+        async with self._client(isolation) as consumer:
+            found = await getattr(consumer, request)(
+                [each for listed in partitions.values() for each in listed]
+            )
+        return {topic: [found[each] for each in listed] for topic, listed in partitions.items()}
 
     @asynccontextmanager
     async def _client(self, role: str) -> AsyncIterator[Any]:
@@ -126,12 +153,14 @@ class KafkaLog:
                 raise
 
     def _new_client(self, role: str) -> Any:
-        if role == "offsets":
-            return AIOKafkaConsumer(**client_options(self._options), enable_auto_commit=False)
+        if role != "producer":  # it asks for offsets, and its role is its isolation level
+            return AIOKafkaConsumer(
+                **client_options(self._options), enable_auto_commit=False, isolation_level=role
+            )
         return AIOKafkaProducer(
             **client_options(self._options),
             enable_idempotence=True,
             compression_type="zstd",
-            max_batch_size=_PRODUCER_BATCH_BYTES,
+            max_batch_size=min(_PRODUCER_BATCH_BYTES, *map(self.event_limit, PARTITIONS)),
             max_request_size=MAX_MESSAGE_BYTES,
         )

@@ -1,20 +1,32 @@
 """Reading a Kafka topic from the positions in PostgreSQL. The group only decides who reads which partition."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Iterable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition, errors
+from aiokafka.consumer.fetcher import PartitionRecords
+from aiokafka.record.control_record import ABORT_MARKER, ControlRecord
 
 from pepstream.eventlog.kafka_client import REQUEST_TIMEOUT, client_options, plain_errors, started, topic_name
 from pepstream.eventlog.kafka_topics import PARTITIONS
-from pepstream.eventlog.log import IDLE_SECONDS, Batch, BatchLimit, KafkaOptions, LogGapError, Record
+from pepstream.eventlog.log import IDLE_SECONDS, Batch, BatchLimit, KafkaOptions, Ranges, Record, check_offset
 from pepstream.storage.positions import Span
 from schemas.events import Topic
 
 _LONGEST_BATCH_SECONDS = 3600
 _BACKLOG_WAIT_MS = 100
+
+
+def _contains_abort_marker(_self: Any, batch: Any) -> bool:
+    """Compaction empties the batch of an old transaction's marker. aiokafka 0.14 raises there, again and again."""
+    marker = next(batch, None)
+    return marker is not None and bool(ControlRecord.parse(marker.key) == ABORT_MARKER)
+
+
+PartitionRecords._contains_abort_marker = _contains_abort_marker
 
 
 @asynccontextmanager
@@ -23,11 +35,9 @@ async def open_subscription(
 ) -> AsyncIterator["KafkaSubscription"]:
     name = topic_name(options, topic)
     session_ms = int(options.session_timeout * 1000)
-    consumer = AIOKafkaConsumer(
-        **client_options(options),
+    consumer = _consumer(
+        options,
         group_id=group and f"{name}.{group}",
-        enable_auto_commit=False,
-        auto_offset_reset="none",
         session_timeout_ms=session_ms,
         rebalance_timeout_ms=min(session_ms, int(REQUEST_TIMEOUT * 800)),
         heartbeat_interval_ms=min(1000, session_ms // 3),
@@ -41,6 +51,54 @@ async def open_subscription(
         else:
             consumer.assign([TopicPartition(name, number) for number in range(PARTITIONS[topic])])
         yield subscription
+
+
+async def scan(options: KafkaOptions, ranges: Ranges) -> AsyncIterator[tuple[Topic, list[Record]]]:
+    topics = {topic_name(options, topic): topic for topic, _ in ranges}
+    wanted = {TopicPartition(topic_name(options, topic), at): each for (topic, at), each in ranges.items()}
+    if not wanted:
+        return
+    async with started(_consumer(options, fetch_max_wait_ms=10), options) as consumer:
+        with plain_errors(options):
+            starts, ends = (
+                await consumer.beginning_offsets(list(wanted)),
+                await consumer.end_offsets(list(wanted)),
+            )
+            held = {
+                at: range(max(each.start, starts[at]), min(each.stop, ends[at]))
+                for at, each in wanted.items()
+            }
+            if not (left := {at: offsets for at, offsets in held.items() if offsets}):
+                return
+            consumer.assign(list(left))
+            for at, offsets in left.items():
+                consumer.seek(at, offsets.start)
+            last_headway = time.monotonic()
+            while left:
+                for at, found in (await consumer.getmany(timeout_ms=_BACKLOG_WAIT_MS)).items():
+                    yield topics[at.topic], _records(each for each in found if each.offset in held[at])
+                for at, offsets in list(left.items()):
+                    if (position := await consumer.position(at)) > offsets.start:
+                        left[at], last_headway = range(position, offsets.stop), time.monotonic()
+                    if not left[at]:
+                        consumer.pause(at)
+                        del left[at]
+                if time.monotonic() - last_headway > 2 * REQUEST_TIMEOUT:
+                    raise TimeoutError
+
+
+def _consumer(options: KafkaOptions, **settings: Any) -> Any:
+    return AIOKafkaConsumer(
+        **client_options(options),
+        enable_auto_commit=False,
+        auto_offset_reset="none",
+        isolation_level="read_committed",
+        **settings,
+    )
+
+
+def _records(found: Iterable[Any]) -> list[Record]:
+    return [(each.partition, each.offset, each.timestamp / 1000, each.key, each.value) for each in found]
 
 
 class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -66,9 +124,10 @@ class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
                 try:
                     await self._point_at(positions)
                     batch = await self._collect(positions, limit)
-                except errors.OffsetOutOfRangeError:
-                    self._cursors.clear()  # pointing again checks the positions against the log
-                    return None
+                except errors.OffsetOutOfRangeError as error:
+                    # The reader starts again, and checks its positions against the log as it is then.
+                    self._cursors.clear()
+                    raise ConnectionError("a partition no longer holds the offset that was next") from error
                 except (
                     errors.IllegalStateError,
                     errors.NoOffsetForPartitionError,
@@ -93,12 +152,8 @@ class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
         )
         for each in astray:
             position = positions[each.partition]
-            if position > ends[each] or 0 < position < firsts[each]:
-                raise LogGapError(
-                    f"they stand at offset {position} of {each.topic} partition {each.partition}, "
-                    f"which holds {firsts[each]} to {ends[each]}"
-                )
-            self._consumer.seek(each, max(position, firsts[each]))
+            check_offset(each.topic, each.partition, position, firsts[each], ends[each])
+            self._consumer.seek(each, position)
             self._consumer.resume(each)
             self._cursors[each.partition] = position
 
@@ -113,16 +168,15 @@ class KafkaSubscription(ConsumerRebalanceListener):  # type: ignore[misc]
             )
             for each, found in fetched.items():
                 if found and each.partition in self._cursors:
-                    records += [(r.partition, r.offset, r.timestamp / 1000, r.key, r.value) for r in found]
+                    records += _records(found)
                     size += sum(r.serialized_value_size for r in found)
-                    self._cursors[each.partition] = found[-1].offset + 1
             behind = False
             for each in self._consumer.assignment():
-                if (cursor := self._cursors.get(each.partition)) is None:
+                if each.partition not in self._cursors:
                     continue
-                if each not in fetched:  # compaction may have left nothing between the cursor and the end
-                    cursor = self._cursors[each.partition] = await self._consumer.position(each)
-                log_end = max(cursor, self._consumer.highwater(each) or 0)
+                # It may lie beyond the last record, past compacted and aborted events and transaction markers.
+                cursor = self._cursors[each.partition] = await self._consumer.position(each)
+                log_end = max(cursor, self._consumer.last_stable_offset(each) or 0)
                 behind |= cursor < log_end
                 if cursor > positions[each.partition]:
                     spans[each.partition] = Span(positions[each.partition], cursor, log_end)

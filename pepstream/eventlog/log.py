@@ -2,7 +2,7 @@
 
 import asyncio
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
@@ -17,7 +17,11 @@ Message = tuple[bytes, bytes | None]
 Record = tuple[int, int, float, bytes | None, bytes | None]
 """Partition, offset, time of publishing, key and value."""
 
+Ranges = Mapping[tuple[Topic, int], range]
+"""Offsets, by topic and partition."""
+
 IDLE_SECONDS = 1.0
+EVERY_OFFSET = range(2**62)
 
 
 class Batch(NamedTuple):
@@ -45,14 +49,21 @@ class KafkaOptions:
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+    replication_factor: int | None = None
+    """Of new topics. Without it they get a replica on each broker that is alive, up to three."""
 
 
 class LogGapError(PepstreamError):
+    advice = "run `pepstream rebuild` to replace them with what the log holds"
+
     def __init__(self, cause: str) -> None:
-        super().__init__(
-            f"the tables cannot catch up with the log: {cause}; run `pepstream rebuild` to replace them "
-            "with what the log holds"
-        )
+        super().__init__(f"the tables cannot catch up with the log: {cause}; {self.advice}")
+
+
+class CutLogError(LogGapError):
+    """Events that the tables need were deleted from the start of a partition. Compaction never does that."""
+
+    advice = "restore the topics, or run `pepstream rebuild --accept-loss` to go on with what is left"
 
 
 class Subscription(Protocol):
@@ -65,12 +76,32 @@ class EventLog(Protocol):
 
     kind: LogKind
     partitions: Mapping[Topic, int]
+    origin: str
+    """Names the cluster and the topics. A mirror has the same log id, but another origin."""
+
+    def event_limit(self, topic: Topic) -> int:
+        """An event whose key and value have up to this many bytes always fits."""
+
+    def fits(self, topic: Topic, message: Message) -> bool:
+        """An event above the limit may still fit once it is compressed."""
 
     async def append(self, topic: Topic, messages: Sequence[Message]) -> None:
         """Returns once they are durable. After a failure some may be in the log; appending again is safe."""
 
     async def ends(self) -> Offsets:
-        """Of the input topics."""
+        """Of the input topics. Events of an open transaction count, so a wait for them ends when it does."""
+
+    async def starts(self) -> Offsets:
+        """Of the input topics. Above 0, events have been lost."""
+
+    async def held_up(self) -> list[Topic]:
+        """The input topics whose newest events cannot be read yet, since they lie behind an open transaction."""
+
+    async def risks(self, replication_factor: int | None) -> list[str]:
+        """A sentence for each setting under which the log could lose events."""
+
+    def scan(self, ranges: Ranges) -> AsyncIterator[tuple[Topic, list[Record]]]:
+        """The committed events that the log holds now within the ranges, a batch at a time."""
 
     async def live_keys(self, topic: Topic) -> list[bytes]:
         """The keys whose last event has a value, in the order of those events. For a topic of one partition."""
@@ -89,6 +120,13 @@ class EventLog(Protocol):
 def partition_of(key: bytes, partitions: int) -> int:
     """Every source's copy of an accession goes to one partition, which puts the copies in one order."""
     return zlib.crc32(key.partition(b"/")[2]) % partitions
+
+
+def check_offset(topic: str, partition: int, position: int, start: int, end: int) -> None:
+    if not start <= position <= end:
+        raise (CutLogError if position < start else LogGapError)(
+            f"they stand at offset {position} of {topic} partition {partition}, which holds {start} to {end}"
+        )
 
 
 async def idle(news: asyncio.Event) -> None:

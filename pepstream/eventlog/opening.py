@@ -8,9 +8,11 @@ from typing import Any
 
 import msgspec
 
+from pepstream.eventlog.continuity import check_positions
 from pepstream.eventlog.embedded import EmbeddedLog
-from pepstream.eventlog.log import EventLog, KafkaOptions, LogGapError
-from pepstream.storage import builds, locks, positions
+from pepstream.eventlog.health import cuts
+from pepstream.eventlog.log import CutLogError, EventLog, KafkaOptions
+from pepstream.storage import builds, locks
 from pepstream.storage.builds import Build
 from pepstream.storage.database import BuildGoneError, Database
 from pepstream.storage.locks import Lock
@@ -43,6 +45,8 @@ async def bind(database: Database, log: EventLog, choices: DigestionChoices) -> 
     """Gives a new database this log and its settings, or checks that an older one has them already."""
     build = await database.active_build()
     if build.log_id is None:
+        if lost := cuts(await log.starts(), []):
+            raise CutLogError("; ".join(lost.values()))
         async with database.connection() as connection, connection.transaction():
             await locks.take(connection, Lock.SETUP)
             build = await builds.active(connection)
@@ -60,18 +64,18 @@ async def bind(database: Database, log: EventLog, choices: DigestionChoices) -> 
             "The log states other digestion settings than the tables have; `pepstream rebuild` adopts them"
         )
     with suppress(BuildGoneError):
-        async with database.transaction(build) as connection:
-            applied = await positions.read(connection)
-        if not positions.reached(await log.ends(), applied):
-            raise LogGapError("they reflect events that it no longer has")
+        await check_positions(database, log, build)
     return build
 
 
 async def stated_settings(log: EventLog, build: Build) -> SettingsPut | None:
-    """If they cannot be read, a build that has a log stands in for them, so that one bad event stops nothing."""
+    """If they are unreadable or cut off, a build that has a log stands in for them, so that this stops nothing."""
     value = await log.last_value("catalog", SETTINGS_KEY)
     if value is None:
-        return None
+        is_cut_off = build.log_kind == log.kind and (await log.starts())["catalog"] != [0]
+        return (
+            SettingsPut(log_id=build.log_id, settings=build.settings) if build.log_id and is_cut_off else None
+        )
     try:
         if not isinstance(event := decode_catalog_event(value), SettingsPut):
             raise UndecodableEventError("it is of another type")

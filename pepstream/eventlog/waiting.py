@@ -1,6 +1,7 @@
 """Waiting until what was published can be queried."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -19,6 +20,8 @@ _SECONDS_BETWEEN_PROBES = 10
 
 Watcher = Callable[[Progress, Offsets], Awaitable[None]]
 """Called while there is work left, with the offsets that are awaited."""
+
+logger = logging.getLogger(__name__)
 
 
 async def wait_until_applied(
@@ -75,6 +78,8 @@ async def wait_until_applied(
     while not await retrying(is_applied, "Watching the agents", patience=COMMAND_PATIENCE):
         if not revisions and time.monotonic() - probed > _SECONDS_BETWEEN_PROBES:
             await log_ends()  # the agents would wait for ever for a log that has gone
+            for topic in await retrying(log.held_up, "Reading the log's end", patience=COMMAND_PATIENCE):
+                logger.info("Waiting for another program to end its open transaction on the %s topic", topic)
             probed = time.monotonic()
         await asyncio.sleep(pause)
         pause = min(pause * 1.2, 0.1)

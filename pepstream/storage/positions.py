@@ -21,6 +21,24 @@ class Span(NamedTuple):
     log_end: int
 
 
+class LastEvent(NamedTuple):
+    """What is kept of the last event that was applied from a partition, so that it can be recognised in a log."""
+
+    offset: int
+    published_at: float
+    checksum: int
+    origin: str
+
+
+class Position(NamedTuple):
+    topic: Topic
+    partition: int
+    first_offset: int
+    """Where the build began to read. It is above 0 only if an operator accepted the loss of earlier events."""
+    next_offset: int
+    last: LastEvent | None
+
+
 class PositionMovedBackError(Exception):
     """The tables lack events that lie before the batch, as after a restore. Read again from the position."""
 
@@ -32,11 +50,28 @@ async def read(connection: Connection) -> Offsets:
     return offsets
 
 
+async def read_in_full(connection: Connection) -> list[Position]:
+    return [
+        Position(topic, partition, first, next_offset, None if last[0] is None else LastEvent(*last))
+        for topic, partition, first, next_offset, *last in await connection.fetch(SQL["in_full"])
+    ]
+
+
+async def start_at(connection: Connection, starts: Offsets) -> None:
+    """Lets a new build begin behind the events that the log has lost."""
+    await connection.executemany(SQL["start_at"], starts.items())
+
+
 def reached(applied: Offsets, wanted: Offsets) -> bool:
     return all(a >= b for topic, ends in wanted.items() for a, b in zip(applied[topic], ends, strict=True))
 
 
-async def advance(connection: Connection, topic: Topic, spans: Mapping[int, Span]) -> dict[int, int]:
+async def advance(
+    connection: Connection,
+    topic: Topic,
+    spans: Mapping[int, Span],
+    last_events: Mapping[int, LastEvent] | None = None,
+) -> dict[int, int]:
     """Moves the positions past the spans and returns where they were: events below that must be skipped.
 
     This is the whole of exactly-once. The rows stay locked until the caller's transaction ends, and they move
@@ -48,6 +83,10 @@ async def advance(connection: Connection, topic: Topic, spans: Mapping[int, Span
         raise PositionMovedBackError
     _, ends, log_ends = zip(*spans.values(), strict=True)
     await connection.execute(SQL["advance"], topic, list(spans), ends, log_ends)
+    if last_events is None:  # the stored ones are no longer the last
+        await connection.executemany(SQL["note_last_event"], [(topic, at, *[None] * 4) for at in spans])
+    elif newer := [(topic, at, *last) for at, last in last_events.items() if last.offset >= before[at]]:
+        await connection.executemany(SQL["note_last_event"], newer)
     return before
 
 

@@ -108,6 +108,12 @@ async def write(
         await copy_columns(connection, "protein", _columns(revision, copies))
 
 
+async def digest_held(connection: Connection, source: str, accession: str) -> bytes | None:
+    """Of the source's copy, whether or not that is the one that counts."""
+    digest: bytes | None = await connection.fetchval(SQL["digest_held"], source, accession)
+    return digest
+
+
 async def sources_holding(connection: Connection, accessions: Sequence[str]) -> list[tuple[str, str]]:
     """Source and accession of every copy, those that count first."""
     return [(row[0], row[1]) for row in await connection.fetch(SQL["sources"], accessions)]

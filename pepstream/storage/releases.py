@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
-from schemas.events import ReleasePut
+from schemas.events import ReleaseMarker, ReleasePut
 from schemas.status import PeptideSummary, Release
 
 SQL = load_sql("releases")
@@ -35,7 +35,18 @@ async def add(connection: Connection, release: ReleasePut) -> None:
         r.unchanged,
         None if r.starts is None else min(sum(r.starts), _LARGEST_NUMBER),
         min(sum(r.ends), _LARGEST_NUMBER),
+        r.markers,
     )
+
+
+async def note_markers(connection: Connection, markers: Sequence[ReleaseMarker]) -> None:
+    if markers:
+        await connection.executemany(SQL["note_marker"], [(each.release, each.partition) for each in markers])
+
+
+async def unfinished(connection: Connection) -> list[tuple[str, str]]:
+    """The source and label of each source's last release, where some of its proteins have not been applied."""
+    return [(source, label) for source, label in await connection.fetch(SQL["unfinished"])]
 
 
 async def promote(connection: Connection, build: Build) -> None:

@@ -40,38 +40,31 @@ def unpack_block(block: int, content: bytes | None) -> TaxonRows:
     return _rows(zstandard.decompress(content)) if content else TaxonRows(block, [], [], [])
 
 
-def block_differences(block: int, old: bytes | None, new: bytes | None) -> tuple[TaxonRows, TaxonRows]:
-    """The rows that only the old content has, and those that only the new one has. Only they are decoded."""
+def row_differences(block: int, old: Sequence[bytes], new: Sequence[bytes]) -> tuple[TaxonRows, TaxonRows]:
+    """The rows that only the old parts of a block have, and those that only the new ones have."""
     if not old or not new:  # a first load keeps its order
-        return unpack_block(block, old), unpack_block(block, new)
-    before, after = (_columns(zstandard.decompress(content)) for content in (old, new))
+        return joined_rows(block, old), joined_rows(block, new)
+    before, after = ([_columns(zstandard.decompress(content)) for content in parts] for parts in (old, new))
     gone: dict[str, object] = {"block": block}
     come = gone.copy()
-    for name in TaxonRows.__struct_fields__[1:]:
+    for name in TaxonRows.__struct_fields__[1:]:  # only the rows that differ are decoded
         olds, news = (
-            set() if before[name] == after[name] else set(map(bytes, _items(each[name])))
-            for each in (before, after)
+            {bytes(row) for part in parts for row in _items(part[name])} for parts in (before, after)
         )
         gone[name], come[name] = list(map(msgspec.Raw, olds - news)), list(map(msgspec.Raw, news - olds))
     return _rows(encode(gone)), _rows(encode(come))
 
 
-async def stage_block(connection: Connection, dump: str, block: int, content: bytes) -> None:
-    await connection.execute(SQL["stage_block"], dump, block, content)
-
-
-async def staged_blocks(connection: Connection, dump: str | None) -> set[int]:
-    return {row[0] for row in await connection.fetch(SQL["staged_blocks"], dump)}
+def joined_rows(block: int, parts: Sequence[bytes]) -> TaxonRows:
+    joined = TaxonRows(block, [], [], [])
+    for content in parts:
+        joined.extend(unpack_block(block, content))
+    return joined
 
 
 async def dump_in_force(connection: Connection) -> str | None:
     dump: str | None = await connection.fetchval(SQL["dump_in_force"])
     return dump
-
-
-async def staged_block(connection: Connection, dump: str | None, block: int) -> bytes | None:
-    content: bytes | None = await connection.fetchval(SQL["staged_block"], dump, block)
-    return content
 
 
 async def replace_rows(connection: Connection, gone: TaxonRows, new: TaxonRows) -> None:
@@ -90,7 +83,7 @@ async def replace_rows(connection: Connection, gone: TaxonRows, new: TaxonRows) 
 
 
 async def put_in_force(connection: Connection, dump: str, growth: int) -> int:
-    """Returns the number of NCBI's taxa. Other dumps' blocks go: one publisher writes at a time."""
+    """Returns the number of NCBI's taxa."""
     return int(await connection.fetchval(SQL["put_in_force"], dump, growth))
 
 

@@ -97,6 +97,15 @@ async def releases_between(connection: Connection, events: range) -> list[Releas
     return [ReleaseEvents(source, label, range(first, end)) for source, label, first, end in rows]
 
 
+async def markers_between(connection: Connection, events: range) -> list[range]:
+    """The events that only mark the end of a release."""
+    return [range(*row) for row in await connection.fetch(SQL["markers_between"], events.start, events.stop)]
+
+
+async def forget_events(connection: Connection) -> None:
+    await connection.execute(SQL["forget_events"])
+
+
 async def set_sizes(connection: Connection, ids: Collection[int]) -> dict[int, int]:
     """About how many proteins each set has."""
     return {row[0]: row[1] for row in await connection.fetch(SQL["set_sizes"], integer_array(ids))}

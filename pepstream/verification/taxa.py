@@ -1,9 +1,10 @@
-"""Checks the tables of taxa against the stored blocks of the dump in force, and the user's own taxa."""
+"""Checks the tables of taxa against the stored parts of the dump in force, and the user's own taxa."""
 
+from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
-from pepstream.storage import audit, taxonomy
+from pepstream.storage import audit, taxdump_parts, taxonomy
 from pepstream.storage.database import Snapshot
 from schemas.taxonomy import MAX_TAXON_ID, NO_RANK, NO_TAXON, ROOT, TAXA_PER_BLOCK, UNCONNECTED, TaxonRows
 
@@ -13,13 +14,18 @@ _TABLES = {"nodes": "taxon", "other_names": "name of taxon", "merged": "merged t
 async def taxon_differences(snapshot: Snapshot) -> AsyncIterator[str]:
     connection = snapshot.connection
     dump = await taxonomy.dump_in_force(connection)
-    blocks = sorted({0, *await taxonomy.staged_blocks(connection, dump)})
+    parts = defaultdict(list)
+    for key, part in (await taxdump_parts.listed(connection)).items():
+        if part.is_in_force:
+            parts[part.block].append(key)
+    blocks = sorted({0, *parts})
     ends = [block * TAXA_PER_BLOCK - 1 for block in blocks[1:]] + [MAX_TAXON_ID]
     for block, end in zip(blocks, ends, strict=True):
         if dump is None:
             expected = TaxonRows(0, [(ROOT, ROOT, NO_RANK, "root")], [], [])
         else:
-            expected = taxonomy.unpack_block(block, await taxonomy.staged_block(connection, dump, block))
+            contents = await taxdump_parts.contents(connection, parts[block])
+            expected = taxonomy.joined_rows(block, list(contents.values()))
         for field, label in _TABLES.items():
             stored = await audit.taxon_rows(connection, field, block * TAXA_PER_BLOCK, end)
             for difference in _compared(label, stored, set(getattr(expected, field))):

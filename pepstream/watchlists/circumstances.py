@@ -40,9 +40,10 @@ async def circumstances_between(
 async def _sole_releases(connection: Connection, events: range) -> list[ReleaseName]:
     """Newest first. There are none if any event lies outside the releases, since it may be the true cause."""
     found, reached = await watch_position.releases_between(connection, events), events.start
-    for each in found:
-        if each.events.start <= reached:
-            reached = max(reached, each.events.stop)
+    explained = [each.events for each in found] + await watch_position.markers_between(connection, events)
+    for span in sorted(explained, key=lambda span: span.start):
+        if span.start <= reached:
+            reached = max(reached, span.stop)
     if not events or reached < events.stop:
         return []
     counts = Counter(each.source for each in found)

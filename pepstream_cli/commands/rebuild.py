@@ -5,9 +5,10 @@ from pepstream_cli.options import Site, option, with_site, writers_option
 
 @click.command("rebuild")
 @option("--force", is_flag=True, help="Go on even if this log is not the one that the tables came from.")
+@option("--accept-loss", is_flag=True, help="Go on even if the log has lost events, with what is left of it.")
 @writers_option
 @with_site(writes=True)
-def command(site: Site, force: bool, writers: int) -> None:
+def command(site: Site, force: bool, writers: int, accept_loss: bool) -> None:
     """Replay the log into fresh tables, then switch to them in one step.
 
     The old tables stay in service until then. Digestion options that you give replace the stored ones.
@@ -15,4 +16,4 @@ def command(site: Site, force: bool, writers: int) -> None:
     from pepstream_cli.rebuilding import rebuild
     from pepstream_cli.running import run
 
-    run(rebuild(site, force=force, writers=writers))
+    run(rebuild(site, force=force, writers=writers, accept_loss=accept_loss))

@@ -20,6 +20,7 @@ from schemas.status import Status
 @with_site(writes=False)
 def command(site: Site, as_json: bool, rejected: int) -> None:
     """Show counts, releases, the backlog and rejected entries."""
+    from pepstream.eventlog.health import log_warnings
     from pepstream.eventlog.opening import open_log
     from pepstream.storage.status import read_status
     from pepstream_cli.running import run
@@ -27,12 +28,12 @@ def command(site: Site, as_json: bool, rejected: int) -> None:
 
     async def show() -> None:
         async with open_database(site) as database:
-            ends = None
+            ends = warnings = None
             if site.kafka and (await database.active_build()).log_kind != "embedded":
                 async with open_log(database, kafka_options(site)) as log:
-                    ends = await log.ends()
+                    ends, warnings = await log.ends(), await log_warnings(database, log, kafka_options(site))
             async with database.snapshot() as snapshot:
-                status = await read_status(snapshot, log_ends=ends, listed=rejected)
+                status = await read_status(snapshot, log_ends=ends, listed=rejected, log_warnings=warnings)
         click.echo(
             msgspec.json.format(msgspec.json.encode(status))
             if as_json
@@ -68,6 +69,17 @@ def _lines(status: Status) -> Iterator[str]:
         changes = f"{each.added:,} added, {each.changed:,} changed, {each.deleted:,} deleted"
         changes += f"; {peptide_summary(each.peptides)}" if each.peptides else ""
         yield f"Release       {each.source} {each.label} ({each.published_at:%Y-%m-%d}: {changes})"
+    for held in status.held_releases:
+        step = (
+            "accepted, and waits for `follow`"
+            if held.is_accepted
+            else f"run `pepstream accept {held.source} {held.label}`"
+        )
+        yield (
+            f"Held          {held.source} {held.label} since {held.held_since:%Y-%m-%d}: "
+            f"it deletes {held.deleted:,} entries; {step}"
+        )
+    yield from (f"Warning       {each}" for each in status.warnings)
     yield f"Rejected      {status.rejected_count:,}"
     yield from (f"  {each.file}, line {each.line}: {each.cause}" for each in status.rejected)
     yield f"Dead letters  {status.dead_letter_count:,}"

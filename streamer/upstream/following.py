@@ -4,19 +4,19 @@ import asyncio
 import logging
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from pepstream.files.locking import lock_or_refuse
-from pepstream.storage import releases
+from pepstream.storage import held_releases, releases
 from schemas.errors import InputError, PepstreamError
 from schemas.events import TAXONOMY_SOURCE
 from streamer.inputs import TaxdumpInput
 from streamer.outlet import Outlet, entered
 from streamer.readers import open_input
-from streamer.release import ReleaseOptions, publish_release
+from streamer.release import LargeDeletionError, ReleaseOptions, publish_release
 from streamer.reports import FileReport, ReleaseReport
 from streamer.taxa import publish_taxdump
 from streamer.upstream.downloads import Downloader, VoidDownloadError
@@ -28,35 +28,54 @@ _UNIPROT_RELEASE = re.compile(r"\d{4}_\d\d")
 logger = logging.getLogger(__name__)
 
 
+class HeldReleaseError(PepstreamError):
+    def __init__(self, source: str, label: str, deleted: int) -> None:
+        super().__init__(
+            f"the release {label} would delete {deleted:,} entries, over a fifth of {source}, so it waits; "
+            f"if that is right, run `pepstream accept {source} {label}`"
+        )
+
+
 async def follow_once(
     outlet: Outlet, http: Downloader, feed: Feed, downloads: Path, options: ReleaseOptions
 ) -> ReleaseReport | FileReport | None:
-    """None if there is nothing new. A download is kept until its release has been published."""
+    """None if there is nothing new. A download is kept until its release has been published.
+
+    A release that is held is not compared again until it has been accepted.
+    """
     folder = downloads / feed.source
     with _alone_in(folder):
         await outlet.catch_up()
         async with outlet.database.snapshot() as snapshot:
             last = await releases.last_label(snapshot.connection, feed.source)
+            held = (await held_releases.by_source(snapshot.connection)).get(feed.source)
+
+        def check_not_held(label: str | None) -> None:
+            if held and held.label == label and not (held.is_accepted or options.force):
+                raise HeldReleaseError(held.source, held.label, held.deleted)
+
         report: ReleaseReport | FileReport | None = None
-        if found := await _download_if_new(http, feed, folder, last):
+        if found := await _download_if_new(http, feed, folder, last, check_not_held):
             label, path = found
             if feed.source == TAXONOMY_SOURCE:
                 report = await _publish_taxdump(outlet, path, label, options)
             else:
                 options = replace(options, source=feed.source, label=label, spool_folder=downloads)
-                report = await publish_release(outlet, [str(path)], options)
+                is_accepted = bool(held and held.label == label and held.is_accepted)
+                report = await _publish_or_hold(outlet, path, replace(options, may_delete_much=is_accepted))
         shutil.rmtree(folder)
         return report
 
 
 async def _download_if_new(
-    http: Downloader, feed: Feed, folder: Path, last: str | None
+    http: Downloader, feed: Feed, folder: Path, last: str | None, check: Callable[[str | None], None]
 ) -> tuple[str, Path] | None:
     failures = 0
     while True:
         label, download = await feed.offer(http)
         if label and not _is_newer(label, last):
             return None
+        check(label)
         logger.info("Downloading %s %s", feed.source, label or "")
         try:
             path = await download(folder)
@@ -67,6 +86,7 @@ async def _download_if_new(
             await asyncio.sleep(http.patience.pause(failures))
             continue
         label = label or await asyncio.to_thread(content_label, path)
+        check(label)
         return (label, path) if label != last else None
 
 
@@ -75,6 +95,16 @@ def _is_newer(label: str, last: str | None) -> bool:
     if last and _UNIPROT_RELEASE.fullmatch(label) and _UNIPROT_RELEASE.fullmatch(last):
         return label > last
     return label != last
+
+
+async def _publish_or_hold(outlet: Outlet, path: Path, options: ReleaseOptions) -> ReleaseReport:
+    try:
+        return await publish_release(outlet, [str(path)], options)
+    except LargeDeletionError as error:
+        held = options.source, options.label or "", error.deleted
+        async with outlet.database.connection() as connection:
+            await held_releases.hold(connection, *held)
+        raise HeldReleaseError(*held) from error
 
 
 async def _publish_taxdump(outlet: Outlet, path: Path, label: str, options: ReleaseOptions) -> FileReport:

@@ -16,8 +16,10 @@ from msgspec.structs import replace as changed
 from prometheus_client.parser import text_string_to_metric_families
 
 from pepstream_cli.main import pepstream as command_group
+from pepstream_cli.serving import reserve_port
+from schemas.errors import PepstreamError
 from schemas.protein import Protein
-from tests.support.commands import Pepstream, eventually, get_json
+from tests.support.commands import Pepstream, eventually, get_json, get_text
 from tests.support.model import digest
 from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
 from tests.support.tables import assert_export_matches
@@ -152,6 +154,49 @@ async def test_up_follow_goes_from_nothing_to_a_live_release_and_on_to_the_next(
         assert "trembl" in pepstream("follow", "trembl", "--once", status=1).stderr
 
     await asyncio.to_thread(follow)
+
+
+async def test_a_followed_release_that_deletes_much_waits_until_it_is_accepted(kafka_site, upstream):
+    upstream.publish_swiss_prot("2026_01", PROTEINS)
+    pepstream = Pepstream.at(kafka_site, taxonomy=False, **upstream.addresses)
+
+    def follow():
+        pepstream("follow", "--once")
+        upstream.publish_swiss_prot("2026_02", PROTEINS[:60])
+        with pepstream.serving("up", "--follow", "swiss-prot") as address:
+
+            def status():
+                return get_json(f"{address}/v1/status")["status"]
+
+            (held,) = eventually(lambda: status()["held_releases"])
+            assert (held["label"], held["deleted"], status()["counts"]["proteins"]) == (
+                "2026_02",
+                len(PROTEINS) - 60,
+                len(PROTEINS),
+            )
+            assert "pepstream_held_releases 1.0" in get_text(f"{address}/metrics")
+            assert "pepstream accept swiss-prot 2026_02" in pepstream("status").stdout
+
+            (download,) = (kafka_site.data_dir / "downloads" / "swiss-prot").iterdir()
+            content = download.read_bytes()
+            download.write_bytes(b"a second comparison would stumble over this")
+            assert "pepstream accept swiss-prot 2026_02" in pepstream("follow", "--once", status=1).stderr
+            download.write_bytes(content)
+
+            assert "swiss-prot 2026_02" in pepstream("accept", "swiss-prot", "2026_03", status=1).stderr
+            pepstream("accept", "swiss-prot", "2026_02")
+            eventually(lambda: [each["label"] for each in status()["releases"]] == ["2026_02"])
+            assert (status()["counts"]["proteins"], status()["held_releases"]) == (60, [])
+        assert len(upstream.downloads_of("uniprot_sprot.dat.gz")) == 2
+        upstream.publish_swiss_prot("2026_03", PROTEINS[:30])
+        assert "pepstream accept swiss-prot 2026_03" in pepstream("follow", "--once", status=1).stderr
+
+    await asyncio.to_thread(follow)
+
+
+def test_a_port_that_is_reserved_cannot_be_taken_by_a_second_command():
+    with reserve_port("127.0.0.1", 0) as first, pytest.raises(PepstreamError, match="cannot listen"):
+        reserve_port(*first.getsockname())
 
 
 @pytest.mark.parametrize(

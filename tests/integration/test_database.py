@@ -2,13 +2,17 @@
 
 import asyncio
 import shutil
+from dataclasses import replace
 
 import pytest
 from pyteomics import mass
 
-from pepstream.storage import migrations
+from pepstream.eventlog.embedded import EmbeddedLog
+from pepstream.eventlog.opening import state_settings
+from pepstream.storage import builds, migrations
 from pepstream.storage.database import Database
 from schemas.errors import PepstreamError
+from schemas.events import encode_protein
 from schemas.protein import Protein
 from tests.support.samples import DEMO_TAXDUMP, write_taxdump
 from tests.support.stack import running_stack
@@ -86,12 +90,19 @@ async def test_a_database_of_the_first_format_opens_and_goes_on(site, model, mon
     model.put(Protein("P1", "PEPTIDEK"))
     with monkeypatch.context() as first_format:
         first_format.setattr(migrations, "FORMAT_VERSION", 1)
-        async with running_stack(site) as stack:
-            await stack.publish(*model.proteins.values())
-            await stack.fetch("""
-                INSERT INTO release
-                    (id, source, label, published_at, added, changed, deleted, unchanged, revision, is_current)
-                VALUES ('1', 'lab', 'old', now(), 0, 0, 0, 0, 0, true)""")
+        first_format.setattr(migrations, "views", lambda: "SELECT")
+        async with Database.open(site.database) as database:
+            build, log = await database.active_build(), EmbeddedLog(database)
+            stated = await state_settings(log, None, build.settings)
+            await log.append("proteins", [(b"default/P1", encode_protein(model.proteins["P1"])[1])])
+            async with database.transaction(build) as connection:
+                await builds.bind(
+                    connection, replace(build, log_kind="embedded", log_id=stated.log_id), log.partitions
+                )
+                await connection.execute("""
+                    INSERT INTO release
+                        (id, source, label, published_at, added, changed, deleted, unchanged, revision, is_current)
+                    VALUES ('1', 'lab', 'old', now(), 0, 0, 0, 0, 0, true)""")
     async with running_stack(site) as stack:
         await stack.agents.wait()
         await stack.assert_matches(model)

@@ -6,74 +6,40 @@ from contextlib import suppress
 from dataclasses import replace
 
 import pytest
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic, RecordsToDelete
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import PolicyViolationError
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import NewTopic
+from aiokafka.errors import ProducerFenced
 from msgspec.structs import replace as changed
 
-from pepstream.eventlog.kafka_client import started
-from pepstream.eventlog.kafka_topics import MAX_MESSAGE_BYTES, PARTITIONS
-from pepstream.eventlog.log import KafkaOptions, LogGapError, partition_of
+from pepstream.eventlog.log import LogGapError, partition_of
 from pepstream_cli.rebuilding import rebuild
 from schemas.errors import PepstreamError
 from schemas.events import encode_protein
 from schemas.protein import Protein
 from schemas.settings import Digestion
-from tests.support.postgres import new_database
+from tests.support.postgres import backup_of, new_database
 from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
 from tests.support.stack import running_stack
+from tests.support.topics import (
+    EAGER_COMPACTION,
+    admin_of,
+    create_topics,
+    delete_first_events,
+    mirrored,
+    name_of,
+    settings_of,
+    stored_events,
+)
 
 PROTEINS = related_proteins(60)
-EAGER_COMPACTION = {
-    "cleanup.policy": "compact",
-    "max.message.bytes": str(MAX_MESSAGE_BYTES),
-    "segment.ms": "100",
-    "min.cleanable.dirty.ratio": "0",
-    "delete.retention.ms": "100",
-}
 
 
-@pytest.fixture
-async def admin(kafka_site):
-    client = AIOKafkaAdminClient(bootstrap_servers=kafka_site.kafka["servers"])
-    async with started(client, KafkaOptions(**kafka_site.kafka)):
-        yield client
-
-
-def name_of(site, topic):
-    return f"{site.kafka['topic_prefix']}.{topic}"
-
-
-async def stored_events(site, topic):
-    partitions = [TopicPartition(name_of(site, topic), number) for number in range(PARTITIONS[topic])]
-    async with AIOKafkaConsumer(
-        bootstrap_servers=site.kafka["servers"], auto_offset_reset="earliest"
-    ) as consumer:
-        consumer.assign(partitions)
-        ends, events = await consumer.end_offsets(partitions), []
-        while any([await consumer.position(each) < end for each, end in ends.items()]):
-            events += [
-                event for found in (await consumer.getmany(timeout_ms=100)).values() for event in found
-            ]
-        return events
-
-
-async def cleanup_policy(admin, topic):
-    (reply,) = await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)])
-    return dict(entry[:2] for entry in reply.resources[0][4])["cleanup.policy"]
-
-
-def database_name(site):
-    return site.database.partition("@/")[2].partition("?")[0]
-
-
-async def test_topics_are_compacted_and_take_the_largest_entry_and_dead_letters(kafka_site, admin):
+async def test_topics_are_compacted_and_take_the_largest_entry_and_dead_letters(kafka_site):
     async with running_stack(kafka_site) as stack:
         await stack.log.append("catalog", [(b"key", b"not JSON")])
         await stack.put(Protein("LARGE", "PEPTIDEK", name="x" * 3_000_000))
         assert await stack.fetch("SELECT length(name) FROM protein") == [(3_000_000,)]
-    assert await cleanup_policy(admin, name_of(kafka_site, "proteins")) == "compact"
+    assert (await settings_of(kafka_site, "proteins"))["cleanup.policy"] == "compact"
     (letter,) = await stored_events(kafka_site, "dead-letters")
     assert json.loads(letter.value)["value"] == "bm90IEpTT04="
 
@@ -82,32 +48,26 @@ async def test_topics_are_compacted_and_take_the_largest_entry_and_dead_letters(
     ("partitions", "settings", "cause"),
     [(3, EAGER_COMPACTION, "has 3 partitions"), (12, {}, "cleanup.policy=compact")],
 )
-async def test_a_topic_that_would_lose_or_reorder_events_is_refused(
-    kafka_site, admin, partitions, settings, cause
-):
-    await admin.create_topics(
-        [NewTopic(name_of(kafka_site, "proteins"), partitions, 1, topic_configs=settings)]
-    )
+async def test_a_topic_that_would_lose_or_reorder_events_is_refused(kafka_site, partitions, settings, cause):
+    async with admin_of(kafka_site) as admin:
+        await admin.create_topics(
+            [NewTopic(name_of(kafka_site, "proteins"), partitions, 1, topic_configs=settings)]
+        )
     with pytest.raises(PepstreamError, match=cause):
         async with running_stack(kafka_site):
             pass
 
 
 async def test_an_old_backup_and_an_empty_database_both_catch_up_after_compaction(
-    kafka_site, admin, postgres, model, tmp_path
+    kafka_site, postgres, model, tmp_path
 ):
-    await admin.create_topics(
-        [
-            NewTopic(name_of(kafka_site, t), n, 1, topic_configs=EAGER_COMPACTION)
-            for t, n in PARTITIONS.items()
-        ]
-    )
+    await create_topics(kafka_site, EAGER_COMPACTION)
     final = [changed(each, sequence=each.sequence[2:]) for each in PROTEINS[10:]]
     async with running_stack(replace(kafka_site, digestion={"missed_cleavages": 1})) as stack:
         await stack.ingest(write_taxdump(tmp_path / "old", PARENTS | {201: 3}))
         await stack.release(write_fasta(tmp_path / "r1", PROTEINS), source="lab")
     with (
-        new_database(postgres, template=database_name(kafka_site)) as backup,
+        backup_of(postgres, kafka_site.database) as backup,
         new_database(postgres) as empty,
     ):
         async with running_stack(kafka_site) as stack:
@@ -131,32 +91,19 @@ async def test_an_old_backup_and_an_empty_database_both_catch_up_after_compactio
                 assert "r2" in [each.label for each in (await stack.status()).releases]
 
 
-async def test_a_database_behind_the_start_of_the_log_says_so_and_names_rebuild(kafka_site, admin):
-    partition = TopicPartition(name_of(kafka_site, "proteins"), partition_of(b"default/P1", 12))
+async def test_a_database_behind_the_start_of_the_log_says_so_and_names_rebuild(kafka_site):
     async with running_stack(kafka_site) as stack:
         await stack.put(Protein("P1", "AAAAAK"))
         await stack.agents.stop()
         await stack.publish(Protein("P1", "CCCCCK"), Protein("P1", "DDDDDK"))
 
-        async def set_policy(policy):
-            settings = {"cleanup.policy": policy, "max.message.bytes": str(MAX_MESSAGE_BYTES)}
-            await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, partition.topic, settings)])
-            while await cleanup_policy(admin, partition.topic) != policy:
-                await asyncio.sleep(0.05)
-
-        async def is_cut():
-            with suppress(PolicyViolationError):  # the partition learns of a setting after its topic
-                return await admin.delete_records({partition: RecordsToDelete(2)})
-
-        async with asyncio.timeout(120):
-            await set_policy("delete")
-            while not await is_cut():
-                await asyncio.sleep(0.05)
-            await set_policy("compact")
-        with pytest.raises(LogGapError, match=r"offset 1 of .* holds 2 to 3.*pepstream rebuild"):
+        await delete_first_events(kafka_site, "proteins", {partition_of(b"default/P1", 12): 2})
+        with pytest.raises(
+            LogGapError, match=r"offset 1 of .* holds 2 to 3.*pepstream rebuild --accept-loss"
+        ):
             await stack.agents.wait()
         await stack.agents.stop()
-        await rebuild(kafka_site)
+        await rebuild(kafka_site, accept_loss=True)
         assert await stack.fetch("SELECT sequence FROM peptide") == [("DDDDDK",)]
 
 
@@ -195,3 +142,70 @@ async def test_an_event_in_the_wrong_partition_is_set_aside(kafka_site):
         status = await stack.status()
     assert status.counts.proteins == 0
     assert f"belongs in partition {right}" in status.dead_letters[0].cause
+
+
+@pytest.mark.parametrize("stored_by", ["this format", "format 3"])
+async def test_offsets_that_fit_into_a_mirror_are_still_not_taken_for_its_own(
+    kafka_site, postgres, stored_by
+):
+    async with running_stack(kafka_site) as stack:
+        await stack.put(*PROTEINS, *PROTEINS)
+        if stored_by == "format 3":
+            await stack.fetch("UPDATE log_position SET last_offset = NULL")
+    with backup_of(postgres, kafka_site.database) as backup:
+        async with running_stack(kafka_site) as stack:
+            await stack.put(*related_proteins(400, prefix="Q"))
+        with pytest.raises(LogGapError, match="not the one that they applied last"):
+            async with running_stack(replace(await mirrored(kafka_site, "mirror"), database=backup)):
+                pass
+
+
+async def test_a_mirror_that_lacks_a_part_of_a_release_does_not_name_it(kafka_site, postgres, tmp_path):
+    async with running_stack(kafka_site) as stack:
+        await stack.release(write_fasta(tmp_path / "r1", PROTEINS[:50]), source="lab", label="r1")
+        end = (await stack.log.ends())["proteins"][5]
+        await stack.release(write_fasta(tmp_path / "r2", PROTEINS), source="lab", label="r2")
+    lagging = await mirrored(kafka_site, "mirror", lambda event: event.partition != 5 or event.offset < end)
+    with new_database(postgres) as empty:
+        async with running_stack(replace(lagging, database=empty)) as stack:
+            await stack.agents.wait()
+            status = await stack.status()
+            assert [each.label for each in status.releases] == ["r1"]
+            assert any("lab r2 is not complete" in each for each in status.warnings)
+            await stack.release(tmp_path / "r2", source="lab", label="r2")
+            status = await stack.status()
+            assert ([each.label for each in status.releases], status.counts.proteins) == (["r2"], 60)
+            assert not any("not complete" in each for each in status.warnings)
+
+
+async def test_a_release_without_markers_is_named_in_a_mirror_with_lower_offsets(kafka_site):
+    event = {"type": "release", "id": "0" * 32, "source": "lab", "label": "old", "ends": [1000] * 12}
+    event |= {"published_at": "2026-01-01T00:00:00Z", "added": 60, "changed": 0, "deleted": 0, "unchanged": 0}
+    async with running_stack(kafka_site) as stack:
+        await stack.log.append("catalog", [(b"release/0", json.dumps(event).encode())])
+        await stack.put(*PROTEINS, source="lab")
+        assert [each.label for each in (await stack.status()).releases] == ["old"]
+
+
+async def test_a_replay_gets_past_the_empty_markers_that_compaction_leaves_of_transactions(kafka_site):
+    await create_topics(kafka_site, EAGER_COMPACTION)
+    topic, partition = name_of(kafka_site, "proteins"), partition_of(b"lab/P1", 12)
+    async with (
+        running_stack(kafka_site) as stack,
+        AIOKafkaProducer(bootstrap_servers=kafka_site.kafka["servers"], transactional_id=topic) as own,
+    ):
+        await own.begin_transaction()
+        await own.send_and_wait(topic, encode_protein(Protein("P1", "AAAAAK"))[1], b"lab/P1", partition)
+        async with AIOKafkaProducer(bootstrap_servers=kafka_site.kafka["servers"], transactional_id=topic):
+            pass  # as after a crash, the producer's successor aborts the transaction
+        with suppress(ProducerFenced):
+            await own.abort_transaction()
+        rounds_since_removal = 0
+        while rounds_since_removal < 12:  # the marker goes two cleanings after the events
+            await asyncio.sleep(0.4)
+            await stack.publish(Protein("P1", "CCCCCK"))
+            rounds_since_removal += all(
+                each.key != b"lab/P1" for each in await stored_events(kafka_site, "proteins")
+            )
+        await asyncio.wait_for(rebuild(kafka_site), 60)
+        assert await stack.fetch("SELECT sequence FROM peptide") == [("CCCCCK",)]

@@ -46,7 +46,8 @@ async def test_a_release_publishes_only_its_differences_and_the_same_one_again_n
     report = await either_stack.release(write_fasta(tmp_path / "new", NEXT), source="lab", label="r2")
     after = await either_stack.log.ends()
     assert counts(report) == (1, 2, 3, 15)
-    assert sum(after["proteins"]) - sum(before["proteins"]) == 6
+    markers = 12 if either_stack.log.kind == "kafka" else 0
+    assert sum(after["proteins"]) - sum(before["proteins"]) == 6 + markers
     assert counts(await either_stack.release(tmp_path / "new", source="lab", label="r2")) == (0, 0, 0, 18)
     assert await either_stack.log.ends() == after
     assert [(each.source, each.label) for each in (await either_stack.status()).releases] == [("lab", "r2")]
@@ -79,11 +80,30 @@ async def test_deleting_over_a_fifth_needs_force(stack, first_release, tmp_path)
     ).deleted == 14
 
 
+async def test_names_in_a_releases_own_taxdump_count_before_it_is_published(stack, tmp_path):
+    await stack.ingest(write_taxdump(tmp_path / "old", names={200: "Mus", 201: "Gone"}))
+    (tmp_path / "own").write_text("id\tname\tparent\n-10\tIsolate A\t201\n")
+    names = ["mus", "Gone", "Morus", "Isolate A"]
+    (tmp_path / "named").write_text(
+        "".join(f">P{at} x [{name}]\nPEPTIDEK\n" for at, name in enumerate(names))
+    )
+    dump = write_taxdump(tmp_path / "new", names={300: "Mus", 20: "Morus", 21: "Morus"})
+    await stack.release(dump, tmp_path / "own", tmp_path / "named", source="lab", taxon_from_name=True)
+    assert await stack.fetch("SELECT taxon_id FROM protein ORDER BY accession") == [
+        (300,),
+        (-1,),
+        (-1,),
+        (-10,),
+    ]
+
+
 async def test_a_truncated_file_changes_nothing(stack, first_release, tmp_path):
     whole = gzip.compress(Path(write_fasta(tmp_path / "new", NEXT)).read_bytes())
     (tmp_path / "cut.gz").write_bytes(whole[:-30])
     with pytest.raises(InputError, match=r"cut\.gz"):
-        await stack.release(tmp_path / "new", tmp_path / "cut.gz", source="lab", force=True)
+        await stack.release(
+            write_taxdump(tmp_path / "dump"), tmp_path / "new", tmp_path / "cut.gz", source="lab", force=True
+        )
     assert await stack.log.ends() == first_release
 
 

@@ -5,12 +5,15 @@ import asyncio
 import pytest
 
 from consumers.metadata_agent import MetadataAgent
+from pepstream_cli.rebuilding import rebuild
 from schemas.errors import InputError
+from schemas.events import encode_taxonomy_block, taxonomy_key
 from schemas.protein import Protein
 from streamer.publishing import PublishOptions, publish_file
 from tests.support.samples import DEMO_TAXDUMP, PARENTS, related_proteins, write_taxdump
 
 MOVED = PARENTS | {201: 30}
+NO_ROWS = b'{"block":0,"nodes":[],"other_names":[],"merged":[]}'
 
 
 def sharing(peptide, *taxa):
@@ -120,7 +123,32 @@ async def test_user_made_taxa_survive_updates_and_follow_their_parent(stack, tmp
 async def test_the_dump_in_force_is_not_sent_again_after_another_was_broken_off(stack, tmp_path):
     await stack.ingest(write_taxdump(tmp_path / "dump"))
     whole = await stack.log.live_keys("taxonomy")
-    await stack.log.append("taxonomy", [(b"dump/" + b"0" * 32 + b"/0", b"{}")])
+    await stack.log.append(
+        "taxonomy", [(taxonomy_key("0" * 32, 0), encode_taxonomy_block("0" * 32, NO_ROWS, 0))]
+    )
     (report,) = await stack.ingest(tmp_path / "dump")
     assert report.was_current
     assert await stack.log.live_keys("taxonomy") == whole
+
+
+async def test_a_few_changed_taxa_cost_a_few_parts_and_a_replay_gives_the_same_tree(either_stack, tmp_path):
+    stack, parents = either_stack, {1: 1} | {id_: id_ // 2 for id_ in range(2, 40_000)}
+    scan = stack.log.scan
+
+    async def published(tree):
+        """The bytes of the events that a dump adds to the log."""
+        (start,) = (await stack.log.ends())["taxonomy"]
+        await stack.ingest(write_taxdump(tmp_path / "dump", tree))
+        assert dict(await stack.fetch("SELECT id, parent_id FROM taxon WHERE id > 0")) == tree
+        batches = scan({("taxonomy", 0): range(start, 2**40)})
+        return sum([len(record[4] or b"") async for _, records in batches for record in records])
+
+    whole = await published(parents)
+    stack.log.scan = stack.log.live_keys = None  # the publisher must not read the topic
+    changed = parents | {777: 3, 30_000: 3, 50_000: 777}
+    for tree in (changed, changed | {778: 3}, parents):
+        assert await published(tree) < whole / 25
+    await stack.log.compact()
+    await rebuild(stack.site)
+    assert dict(await stack.fetch("SELECT id, parent_id FROM taxon WHERE id > 0")) == parents
+    assert await stack.verify() == []

@@ -37,9 +37,13 @@ def has_ended(process):
         return True
 
 
-def get_json(url):
+def get_text(url):
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=60) as reply:
-        return json.load(reply)
+        return reply.read().decode()
+
+
+def get_json(url):
+    return json.loads(get_text(url))
 
 
 class Pepstream:

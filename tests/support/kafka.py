@@ -1,4 +1,4 @@
-"""A real Apache Kafka of one node, run from its jars."""
+"""Real Apache Kafka brokers, run from its jars."""
 
 import base64
 import fcntl
@@ -42,9 +42,26 @@ def _class_path():
     return f"{JARS}/*"
 
 
+def _new_cluster_id():
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
+def managed(folder, largest_message):
+    """Settings for a broker in that folder that restricts its topics as a managed service does."""
+    subprocess.run(
+        ["javac", "-cp", _class_path(), "-d", folder, POM.with_name("ManagedPolicy.java")], check=True
+    )
+    return lambda _: {
+        "create.topic.policy.class.name": "ManagedPolicy",
+        "managed.largest.message": largest_message,
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "allow.everyone.if.no.acl.found": "true",
+    }
+
+
 class Broker:
-    def __init__(self, folder, settings=None, port=None):
-        self.port, controller = port or free_port(), free_port()
+    def __init__(self, folder, settings=None, port=None, controller=None, cluster=None):
+        self.port, controller = port or free_port(), controller or free_port()
         self.address = f"127.0.0.1:{self.port}"
         self._folder = folder
         self._process = None
@@ -58,6 +75,9 @@ class Broker:
             "log.dirs": folder / "data",
             "offsets.topic.replication.factor": 1,
             "offsets.topic.num.partitions": 1,
+            "transaction.state.log.replication.factor": 1,
+            "transaction.state.log.min.isr": 1,
+            "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
             "auto.create.topics.enable": "false",
@@ -68,14 +88,20 @@ class Broker:
         chosen = defaults | (settings(defaults) if settings else {})
         self._settings = folder / "server.properties"
         self._settings.write_text("".join(f"{name}={value}\n" for name, value in chosen.items()))
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        cluster = cluster or _new_cluster_id()
         formatting = self._java(
             "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", "-c", self._settings
         )
         assert formatting.wait() == 0, (folder / "broker.log").read_text()
 
     def start(self):
+        self.launch()
+        self.wait_until_ready()
+
+    def launch(self):
         self._process = self._java("kafka.Kafka", self._settings)
+
+    def wait_until_ready(self):
         log = self._folder / "broker.log"
 
         def is_ready():
@@ -106,6 +132,41 @@ class Broker:
                 "-XX:TieredStopAtLevel=1",
                 "-XX:+UseSerialGC",
                 "-cp",
-                _class_path(),
+                f"{_class_path()}:{self._folder}",
             ]
             return subprocess.Popen([*command, *arguments], stdout=log, stderr=log)
+
+
+class Cluster:
+    """Three brokers, each of which is a controller too. A broker's node id is its index plus one."""
+
+    def __init__(self, folder):
+        controllers, cluster = [free_port() for _ in range(3)], _new_cluster_id()
+        shared = {
+            "controller.quorum.voters": ",".join(
+                f"{at}@127.0.0.1:{port}" for at, port in enumerate(controllers, 1)
+            ),
+            "offsets.topic.replication.factor": 3,
+            "broker.session.timeout.ms": 4000,
+        }
+        self.brokers = []
+        for node, controller in enumerate(controllers, 1):
+            (own := folder / f"broker-{node}").mkdir()
+            settings = shared | {"node.id": node}
+            self.brokers.append(Broker(own, lambda _, chosen=settings: chosen, None, controller, cluster))
+        self.address = ",".join(each.address for each in self.brokers)
+
+    @staticmethod
+    def start(brokers):
+        for each in brokers:
+            each.launch()
+        for each in brokers:
+            each.wait_until_ready()
+
+    def __enter__(self):
+        self.start(self.brokers)
+        return self
+
+    def __exit__(self, *_):
+        for each in self.brokers:
+            each.kill()

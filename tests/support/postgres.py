@@ -38,3 +38,8 @@ def new_database(server_url, template="template1"):
         yield server_url.replace("pepstream@/postgres", f"lab@/{name}")
     finally:
         execute(server_url, f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def backup_of(server_url, database_url):
+    """A copy as it is now. Nobody may be connected to it."""
+    return new_database(server_url, template=database_url.partition("@/")[2].partition("?")[0])

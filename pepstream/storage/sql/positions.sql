@@ -1,6 +1,18 @@
 -- name: all
 SELECT topic, next_offset FROM log_position ORDER BY topic, partition;
 
+-- name: in_full
+SELECT topic, partition, first_offset, next_offset, last_offset, last_published_at, last_checksum, last_origin
+FROM log_position ORDER BY topic, partition;
+
+-- name: start_at
+UPDATE log_position SET first_offset = ($2::bigint[])[partition + 1], next_offset = ($2::bigint[])[partition + 1]
+WHERE topic = $1;
+
+-- name: note_last_event
+UPDATE log_position SET (last_offset, last_published_at, last_checksum, last_origin) = ($3, $4, $5, $6)
+WHERE topic = $1 AND partition = $2;
+
 -- name: lock
 SELECT partition, next_offset FROM log_position
 WHERE topic = $1 AND partition = ANY($2::integer[]) ORDER BY partition FOR UPDATE;

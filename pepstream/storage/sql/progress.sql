@@ -8,6 +8,5 @@ SELECT (SELECT max(number) FROM revision),
        EXISTS (
            SELECT FROM release r
            WHERE number > coalesce((SELECT max(number) FROM release WHERE is_current AND source = r.source), 0)
-             AND (revision <= (SELECT min(revision) FROM slice) OR revision IS NULL AND NOT EXISTS (
-                 SELECT FROM log_position p
-                 WHERE p.topic = 'proteins' AND p.next_offset < r.ends[p.partition + 1])));
+             AND (revision <= (SELECT min(revision) FROM slice) OR revision IS NULL AND EXISTS (
+                 SELECT FROM arrived_release WHERE number = r.number)));

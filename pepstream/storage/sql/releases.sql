@@ -1,12 +1,20 @@
 -- name: add
-INSERT INTO release (id, source, label, published_at, ends, added, changed, deleted, unchanged, first_event, end_event)
-VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11) ON CONFLICT (id) DO NOTHING;
+INSERT INTO release
+    (id, source, label, published_at, ends, added, changed, deleted, unchanged, first_event, end_event, markers)
+VALUES ($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12) ON CONFLICT (id) DO NOTHING;
+
+-- name: note_marker
+INSERT INTO release_marker VALUES ($1, $2) ON CONFLICT DO NOTHING;
+
+-- name: unfinished
+SELECT source, label FROM release r
+WHERE revision IS NULL AND NOT EXISTS (SELECT FROM arrived_release WHERE number = r.number)
+  AND NOT EXISTS (SELECT FROM release WHERE source = r.source AND number > r.number)
+ORDER BY source;
 
 -- name: note_arrived
--- The releases whose proteins have all been applied.
 UPDATE release r SET revision = (SELECT max(number) FROM revision)
-WHERE revision IS NULL AND NOT EXISTS (
-    SELECT FROM log_position p WHERE p.topic = 'proteins' AND p.next_offset < r.ends[p.partition + 1]);
+WHERE revision IS NULL AND EXISTS (SELECT FROM arrived_release WHERE number = r.number);
 
 -- name: make_current
 -- For each source, the last release that all slices reflect.
@@ -18,7 +26,9 @@ UPDATE release r SET is_current = NOT r.is_current
 FROM latest WHERE r.source = latest.source AND r.is_current <> (r.number = latest.number);
 
 -- name: last_label
-SELECT label FROM release WHERE source = $1 ORDER BY number DESC LIMIT 1;
+-- A release whose proteins the log lacks, as a mirror that lagged may, does not count: it must be ingested again.
+SELECT label FROM release r WHERE source = $1 AND EXISTS (SELECT FROM arrived_release WHERE number = r.number)
+ORDER BY number DESC LIMIT 1;
 
 -- name: is_arriving
 -- Whether the protein table lacks a part of a release that the log, whose ends are $1, holds.

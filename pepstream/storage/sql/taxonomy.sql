@@ -28,17 +28,8 @@ SELECT wanted, coalesce(
     '{}')
 FROM unnest($1::text[]) AS wanted;
 
--- name: stage_block
-INSERT INTO taxonomy_block VALUES ($1, $2, $3) ON CONFLICT DO NOTHING;
-
--- name: staged_blocks
-SELECT block FROM taxonomy_block WHERE dump = $1;
-
 -- name: dump_in_force
 SELECT taxonomy_dump FROM state;
-
--- name: staged_block
-SELECT content FROM taxonomy_block WHERE dump = $1 AND block = $2;
 
 -- name: delete_nodes
 DELETE FROM taxon WHERE id = ANY($1::integer[]);
@@ -51,7 +42,6 @@ WHERE (t.taxon_id, t.name, t.class) = (gone.taxon_id, gone.name, gone.class);
 DELETE FROM merged_taxon WHERE old_id = ANY($1::integer[]);
 
 -- name: put_in_force
-WITH others AS (DELETE FROM taxonomy_block WHERE dump <> $1)
 UPDATE state SET taxonomy_dump = $1, taxa = taxa + $2 RETURNING taxa;
 
 -- name: put_user_taxon

@@ -50,6 +50,14 @@ SELECT id, revision FROM withdrawn_protein WHERE revision > $1 AND id + 0 = ANY(
 SELECT source, label, first_event, end_event FROM release
 WHERE first_event < end_event AND end_event > $1 AND first_event < $2 ORDER BY first_event;
 
+-- name: markers_between
+SELECT end_event, end_event + markers FROM release
+WHERE markers > 0 AND first_event IS NOT NULL AND end_event::numeric + markers > $1::bigint AND end_event < $2;
+
+-- name: forget_events
+-- Offsets of another log say nothing about this one's. This puts the position behind all of them.
+UPDATE pepstream.watch_position SET events_applied = 2 ^ 62;
+
 -- name: set_sizes
 -- The members are stored uncompressed, so their number shows without reading them.
 SELECT id, pg_column_size(protein_ids) / 4 FROM protein_set WHERE id = ANY($1::text::integer[]);

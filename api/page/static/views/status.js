@@ -48,7 +48,7 @@ const DEAD_LETTER_COLUMNS = [
 export default async function view({ signal }) {
   const mark = liveMark();
   const [warning, figures, backlog, rates, releases, rejected, deadLetters, settings] = [
-    part(stalled),
+    part(warnings),
     part(countTiles),
     part(backlogFacts),
     part(throughput),
@@ -69,7 +69,8 @@ export default async function view({ signal }) {
       ...samples.filter((sample) => sample.at > now - SECONDS_SHOWN),
       { at: now, ...status.activity },
     ];
-    warning.show(Object.values(status.backlog).some(Boolean) && !status.activity.workers);
+    const isStalled = Object.values(status.backlog).some(Boolean) && !status.activity.workers;
+    warning.show(isStalled, status.held_releases, status.warnings);
     figures.show(status.counts, status.revision);
     backlog.show(status.backlog, status.activity);
     rates.show(samples);
@@ -104,6 +105,23 @@ function part(draw) {
     shown = text;
   }
   return Object.assign(element, { show });
+}
+
+function warnings(isStalled, held, texts) {
+  return [
+    stalled(isStalled),
+    ...held.filter((each) => !each.is_accepted).map(heldRelease),
+    ...texts.map((text) => notice("warning", text)),
+  ];
+}
+
+function heldRelease({ source, label, deleted }) {
+  return notice(
+    "warning",
+    `${source} ${label} would delete ${count(deleted)} entries, so it waits. If that is right, run `,
+    el("code", `pepstream accept ${source} ${label}`),
+    ".",
+  );
 }
 
 function stalled(isStalled) {

@@ -1,0 +1,32 @@
+import click
+
+from pepstream_cli.options import Site, with_site
+from pepstream_cli.terminal import plain, say
+from schemas.errors import PepstreamError
+
+
+@click.command("accept")
+@click.argument("source")
+@click.argument("release")
+@with_site(writes=False)
+def command(site: Site, source: str, release: str) -> None:
+    """Let a followed release go ahead although it deletes over a fifth of its source.
+
+    This holds for that one release. `pepstream status` lists the releases that wait.
+    """
+    from pepstream.storage import held_releases
+    from pepstream_cli.running import run
+    from pepstream_cli.site import open_database
+
+    async def accept() -> None:
+        async with open_database(site) as database, database.connection() as connection:
+            if not await held_releases.accept(connection, plain(source), plain(release)):
+                held = (await held_releases.by_source(connection)).values()
+                waiting = ", ".join(f"{each.source} {each.label}" for each in held) or "none"
+                raise PepstreamError(
+                    plain(f"{source} {release} is not held; the releases that are: {waiting}")
+                )
+        say(f"Accepted {source} {release}; it is ingested as soon as `follow` or `up --follow` runs")
+
+    site.require_database()
+    run(accept())
