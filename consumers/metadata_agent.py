@@ -1,9 +1,10 @@
 """Recomputes stale sets, names finished releases, and removes what nothing needs any more."""
 
-from pepstream.storage import locks, progress, protein_sets, releases, revisions, workers
+from pepstream.storage import locks, progress, protein_sets, releases, revisions, set_members, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
+from pepstream.storage.set_describer import SetDescriber
 
 _SETS_A_TRANSACTION = 50_000
 _USAGE_BACKLOG_WORTH_WAITING = 1_000
@@ -16,7 +17,8 @@ class MetadataAgent:
     async def catch_up(self, build: Build) -> None:
         async with self._database.transaction(build) as connection:
             now = await progress.read(connection)
-        while now.has_stale_sets and await self._renew_some(build):
+        describer = SetDescriber()
+        while now.has_stale_sets and await self._renew_some(build, describer):
             pass
         if now.needs_tidying or now.has_unnamed_release:
             async with self._database.transaction(build) as connection:
@@ -27,18 +29,20 @@ class MetadataAgent:
         if now.needs_tidying:
             await self._remove_unused(build, slices_are_idle=now.peptide_revision == now.revision)
 
-    async def _renew_some(self, build: Build) -> bool:
+    async def _renew_some(self, build: Build, describer: SetDescriber) -> bool:
         async with self._database.transaction(build) as connection:
             await locks.take(connection, Lock.SETS, build.id)
-            ids, members = await protein_sets.members(
+            stale = await set_members.heads(
                 connection, await protein_sets.stale(connection, _SETS_A_TRANSACTION)
             )
-            if len(ids):
-                now = (await revisions.head(connection)).number
-                await protein_sets.renew(
-                    connection, now, ids, await protein_sets.describe(connection, members)
-                )
-            return len(ids) == _SETS_A_TRANSACTION
+            if (rows := next(set_members.light_portions(stale.layout), None)) is None:
+                return False
+            members = await set_members.members_of(connection, stale.layout.take(rows))
+            now = (await revisions.head(connection)).number
+            await protein_sets.renew(
+                connection, now, stale.ids[rows], *await describer.describe(connection, now, members)
+            )
+            return True
 
     async def _remove_unused(self, build: Build, slices_are_idle: bool) -> None:
         """It holds up the slices, so it waits for a lull unless there has been none for long."""

@@ -14,9 +14,13 @@ from pepstream.eventlog.log import EventLog
 from pepstream.eventlog.waiting import is_release_arriving
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.member_lists import differences, pack_ids, unpack_ids
 from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits, ProteinChanges, find_peptides
 from pepstream.proteomics.protein_set import EditedSets, distinct_sets
 from pepstream.proteomics.ragged import pack_ints, pack_texts
+from pepstream.proteomics.set_metadata import ProteinKind, SetSummary, describe_sets
+from pepstream.proteomics.taxonomy import Tree
+from pepstream.proteomics.witnesses import find_witnesses
 from pepstream.storage import locks, peptides, positions, protein_sets, releases, revisions, slices, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -25,6 +29,7 @@ from pepstream.storage.locks import Lock
 from pepstream.storage.peptides import PeptideWriter
 from pepstream.storage.slices import SLICES, Slice
 from schemas.settings import Settings
+from schemas.taxonomy import NO_TAXON
 
 RESIDUES_A_RUN = 600_000_000
 PEPTIDES_A_RUN = 180_000_000
@@ -141,6 +146,10 @@ def load_kernels(settings: Settings) -> None:
     sets = EditedSets(pack_ints([]), np.full(edits.rows, -1), edits, found.is_decoy)
     sets.members(distinct_sets(sets.digests)[0])
     find_peptides(found, found)
+    differences(unpack_ids(pack_ids(edits)), edits)
+    kinds, tree = [ProteinKind(NO_TAXON, None, [], edits.values)], Tree({}, {})
+    summary = SetSummary(*describe_sets(edits, kinds, tree)[:3])
+    find_witnesses(edits, np.zeros_like(edits.values), kinds, tree, summary, edits.lengths > 0)
 
 
 def _residues_a_run(build: Build) -> int:
@@ -174,12 +183,7 @@ async def _apply(
     found, edits = change
     before = await peptides.present_sets(connection, claimed, found)
     stored = before != 0
-    set_ids, members = await protein_sets.members(connection, np.unique(before[stored]))
-    if not np.isin(before[stored], set_ids).all():
-        raise protein_sets.MissingSetError
-    rows = np.where(stored, np.searchsorted(set_ids, before), -1)
-    sets = await asyncio.to_thread(EditedSets, members, rows, edits, found.is_decoy)
-    after = await resolver.resolve(sets, found.is_decoy, epoch)
+    after = await resolver.follow(connection, before, edits, found.is_decoy, epoch)
     await writer.move(found, before, after)
 
     moved = before != after

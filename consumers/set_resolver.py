@@ -8,6 +8,10 @@ Why a set's metadata ends up right, though slices share sets and run in any orde
   slice that applies the changes up to revision R takes no set whose metadata is older than R.
 - A slice holds `Lock.SETS_IN_USE` from before it chooses a set until its peptides are committed, and unused
   sets are removed only when no slice holds it.
+- A large set that gains new proteins, or loses members other than its witnesses, takes the old set's summary joined
+  with that of the new ones. No other member has changed up to R, or the peptide would have an edit for it, so the
+  result counts as of R and no later. If the tree has changed since the old summary was read, the new set is marked
+  stale.
 """
 
 import asyncio
@@ -15,18 +19,26 @@ import asyncio
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.protein_set import DigestMap, EditedSets, distinct_sets
+from pepstream.proteomics.member_lists import portions
+from pepstream.proteomics.protein_set import (
+    DigestMap,
+    EditedSets,
+    PatchedSets,
+    SetHeads,
+    can_be_patched,
+    distinct_sets,
+)
 from pepstream.proteomics.ragged import Ragged
-from pepstream.proteomics.set_metadata import ProteinKind, SetMetadata, describe_sets
-from pepstream.storage import locks, protein_sets, proteins, revisions, taxonomy
+from pepstream.proteomics.set_layout import LARGEST_SMALL_SET, LONGEST_OWN_LIST, NewSets
+from pepstream.storage import locks, protein_sets, revisions, set_members, taxonomy
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
+from pepstream.storage.set_describer import Description, SetDescriber
 
 _MEMBERS_A_TRANSACTION = 1_000_000
 _REMEMBERED_SETS = 8_000_000
-_REMEMBERED_PROTEINS = 4_000_000
 
 
 class SetResolver:
@@ -37,11 +49,48 @@ class SetResolver:
         self._build = build
         self._revision = revision
         self._known = DigestMap()
-        self._describer = _Describer()
+        self._describer = SetDescriber()
         self._epoch = -1
         self._turn = asyncio.Lock()
 
-    async def resolve(self, sets: EditedSets, is_decoy: Array, epoch: int) -> Array:
+    async def follow(
+        self, connection: Connection, before: Array, edits: Ragged, is_decoy: Array, epoch: int
+    ) -> Array:
+        """The id of each peptide's set after its edits, from the id of its present one. 0 stands for none."""
+        after, present = np.zeros(len(before), np.int32), np.unique(before[before != 0])
+        token, unstored = await taxonomy.token(connection), np.flatnonzero(before == 0)
+
+        def of(peptides: Array) -> Ragged:
+            return edits if len(peptides) == edits.rows else edits.take(peptides)
+
+        async def edit(heads: SetHeads, peptides: Array) -> None:
+            members = await set_members.members_of(connection, heads.layout)
+            rows = np.where(before[peptides] == 0, -1, np.searchsorted(heads.ids, before[peptides]))
+            sets = await asyncio.to_thread(
+                EditedSets, members, rows, of(peptides), is_decoy[peptides], heads.layout
+            )
+            after[peptides] = await self.resolve(sets, is_decoy[peptides], epoch)
+
+        for start in range(0, max(1, len(present)), set_members.SETS_AT_ONCE):
+            ids = present[start : start + set_members.SETS_AT_ONCE]
+            if len((heads := await set_members.heads(connection, ids)).ids) < len(ids):
+                raise set_members.MissingSetError
+            peptides = np.flatnonzero(np.isin(before, ids))
+            rows = np.searchsorted(ids, before[peptides])
+            if (is_plain := can_be_patched(heads, rows, of(peptides))).any():
+                patched = await asyncio.to_thread(
+                    PatchedSets, heads, rows[is_plain], of(peptides[is_plain]), token
+                )
+                after[peptides[is_plain]] = await self.resolve(patched, is_decoy[peptides[is_plain]], epoch)
+            peptides, rows = peptides[~is_plain], rows[~is_plain]
+            needed = np.unique(rows)
+            for portion in list(set_members.light_portions(heads.layout.take(needed))) or [needed]:
+                if len(some := np.sort(np.append(unstored, peptides[np.isin(rows, needed[portion])]))):
+                    await edit(heads.take(needed[portion]), some)
+                unstored = unstored[:0]  # they went with the first portion
+        return after
+
+    async def resolve(self, sets: EditedSets | PatchedSets, is_decoy: Array, epoch: int) -> Array:
         """The id of each peptide's set, or 0 where it is empty. The caller holds `Lock.SETS_IN_USE`."""
         async with self._turn:
             if epoch != self._epoch or self._known.size > _REMEMBERED_SETS:
@@ -49,56 +98,44 @@ class SetResolver:
             ids = await asyncio.to_thread(self._known.get, sets.digests)
             unknown = np.flatnonzero((ids == 0) & (sets.sizes > 0))
             firsts, places = await asyncio.to_thread(distinct_sets, sets.digests[unknown])
-            order = np.argsort(sets.digests[unknown[firsts], 0])  # the index of digests is then met in order
+            # The index of digests is then met in order, and large sets, which updates meet most, lie together.
+            order = np.lexsort(
+                (sets.digests[unknown[firsts], 0], sets.sizes[unknown[firsts]] > LARGEST_SMALL_SET)
+            )
             examples = unknown[firsts[order]]
-            portion = np.cumsum(sets.sizes[examples]) // _MEMBERS_A_TRANSACTION
+            work = sets.edits.lengths + LONGEST_OWN_LIST if isinstance(sets, PatchedSets) else sets.sizes
             found = np.zeros(len(examples), np.int32)
-            for number in np.unique(portion):
-                found[order[portion == number]] = await self._store(
-                    sets, is_decoy, examples[portion == number]
-                )
+            for portion in portions(work[examples], _MEMBERS_A_TRANSACTION):
+                found[order[portion]] = await self._store(sets, is_decoy, examples[portion])
             self._known.setdefault(sets.digests[examples], found[order])
             ids[unknown] = found[places]
             return ids.astype(np.int32)
 
-    async def _store(self, sets: EditedSets, is_decoy: Array, peptides: Array) -> Array:
+    async def _store(self, sets: EditedSets | PatchedSets, is_decoy: Array, peptides: Array) -> Array:
         """In a short transaction of its own, so that no slice waits for another's long one."""
         async with self._database.transaction(self._build) as connection:
             await locks.take(connection, Lock.SETS, self._build.id)
             now = (await revisions.head(connection)).number
+            as_of = self._revision if isinstance(sets, PatchedSets) else now
             ids, described_at = await protein_sets.by_digests(connection, sets.digests[peptides])
-            outdated = (ids != 0) & (described_at < self._revision)
-            if outdated.any():
-                metadata = await self._describer.describe(connection, now, sets.members(peptides[outdated]))
-                await protein_sets.renew(connection, now, ids[outdated], metadata)
-            if len(new := peptides[ids == 0]):
-                members = sets.members(new)
-                metadata = await self._describer.describe(connection, now, members)
-                ids[ids == 0] = await protein_sets.create(
-                    connection, now, sets.digests[new], is_decoy[new], members, metadata
+            is_new, is_outdated = ids == 0, (ids != 0) & (described_at < self._revision)
+            if is_outdated.any():
+                _, description = await self._prepare(connection, now, sets, peptides[is_outdated])
+                await protein_sets.renew(connection, as_of, ids[is_outdated], *description)
+            if len(new := peptides[is_new]):
+                laid_out, description = await self._prepare(connection, now, sets, new)
+                ids[is_new] = await protein_sets.create(
+                    connection, as_of, sets.digests[new], is_decoy[new], laid_out, *description
                 )
+            if isinstance(sets, PatchedSets) and sets.taxonomy_token != await taxonomy.token(connection):
+                await protein_sets.mark_as_stale(connection, ids[is_new | is_outdated])
             return ids
 
-
-class _Describer:
-    """`protein_sets.describe` for a run, whose sets meet the same proteins again and again."""
-
-    def __init__(self) -> None:
-        self._revision = -1
-        self._ids: Array = np.empty(0, np.int32)
-        self._kinds: dict[tuple[object, ...], ProteinKind] = {}
-
-    async def describe(self, connection: Connection, revision: int, members: Ragged) -> SetMetadata:
-        """`revision` is the protein table's, read just before. While it stays the same, no protein has changed."""
-        if revision != self._revision or len(self._ids) > _REMEMBERED_PROTEINS:
-            self._revision, self._ids, self._kinds = revision, np.empty(0, np.int32), {}
-        unknown = np.unique(members.values[~np.isin(members.values, self._ids)])
-        for kind in await proteins.kinds(connection, unknown):
-            key = kind.taxon_id, kind.is_reviewed, *kind.proteome_ids
-            if alike := self._kinds.get(key):
-                kind = kind._replace(protein_ids=np.concatenate([alike.protein_ids, kind.protein_ids]))
-            self._kinds[key] = kind
-        self._ids = np.concatenate([self._ids, unknown])
-        kinds = list(self._kinds.values())
-        tree = await taxonomy.tree_above(connection, {kind.taxon_id for kind in kinds})
-        return await asyncio.to_thread(describe_sets, members, kinds, tree)
+    async def _prepare(
+        self, connection: Connection, now: int, sets: EditedSets | PatchedSets, peptides: Array
+    ) -> tuple[NewSets, Description]:
+        if isinstance(sets, PatchedSets):
+            old, added = sets.heads.take(sets.before[peptides]), sets.added.take(peptides)
+            return sets.laid_out(peptides), await self._describer.extend(connection, now, old, added)
+        members = sets.members(peptides)
+        return sets.laid_out(peptides, members), await self._describer.describe(connection, now, members)

@@ -99,7 +99,7 @@ async def _changing_tree(connection: Connection, build: Build) -> AsyncIterator[
             replaced.add(before.current(taxon))
         elif old != new:
             moved.add(before.current(taxon))
-    await protein_sets.mark_stale(connection, replaced, moved)
+    await protein_sets.mark_stale(connection, replaced, moved, before)
     await workers.announce(connection, "metadata")
     await workers.announce(connection, "watch")
 

@@ -58,6 +58,7 @@ async def _staged_block(connection: Any, dump: str | None, block: int) -> bytes 
 
 
 ALIASES: dict[str, str | Callable[..., Any]] = {
+    "pepstream.storage.protein_sets:MissingSetError": "pepstream.storage.set_members:MissingSetError",
     "pepstream.storage.taxonomy:block_differences": _block_differences,
     "pepstream.storage.taxonomy:stage_block": _stage_block,
     "pepstream.storage.taxonomy:staged_block": _staged_block,

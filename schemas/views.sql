@@ -6,8 +6,18 @@ SELECT hash AS peptidehash, set_id AS proteinsetenum, mass, sequence FROM peptid
 
 CREATE OR REPLACE VIEW pepstream.proteinsetenum_2_taxidlca_2_proteinenumarray AS
 SELECT id AS proteinsetenum, taxon_lca AS taxid_lca, protein_ids AS proteinenum_arr,
-       is_swiss_prot, is_trembl, taxonomy_ids, unique_taxonomy_ids, proteome_ids, is_metadata_updated
-FROM protein_set;
+       is_swiss_prot, is_trembl,
+       coalesce(taxonomy_ids, ARRAY(
+           SELECT DISTINCT coalesce((SELECT new_id FROM merged_taxon WHERE old_id = p.taxon_id), p.taxon_id)
+           FROM protein p WHERE p.id = ANY(s.protein_ids) ORDER BY 1)) AS taxonomy_ids,
+       coalesce(unique_taxonomy_ids, ARRAY(
+           SELECT coalesce((SELECT new_id FROM merged_taxon WHERE old_id = p.taxon_id), p.taxon_id)
+           FROM protein p WHERE p.id = ANY(s.protein_ids) GROUP BY 1 HAVING count(*) = 1 ORDER BY 1)) AS unique_taxonomy_ids,
+       coalesce(proteome_ids, ARRAY(
+           SELECT proteome FROM protein p, unnest(p.proteome_ids) AS proteome
+           WHERE p.id = ANY(s.protein_ids) GROUP BY 1 ORDER BY proteome COLLATE "C")) AS proteome_ids,
+       is_metadata_updated
+FROM set_with_members s;
 
 CREATE OR REPLACE VIEW pepstream.proteinenum_2_an_2_taxid AS
 SELECT id AS protenum, accession AS an, taxon_id AS taxid, source, is_reviewed, is_decoy, entry_name, name,

@@ -11,9 +11,14 @@ from schemas.taxonomy import NO_TAXON
 def lowest_common_ancestors(taxa: Ragged, tree: Tree) -> Array:
     """The deepest node above all taxa of each row; `NO_TAXON` for an empty row."""
     distinct, codes = np.unique(taxa.values, return_inverse=True)
-    lineages = pack_ints([tree.lineage(taxon) for taxon in distinct.tolist()])
-    ancestors = np.full(taxa.rows, NO_TAXON, np.int32)
-    _last_shared(codes, taxa.offsets, *lineages, ancestors)
+    return common_ancestors(Ragged(codes.astype(np.int32), taxa.offsets), distinct, tree)
+
+
+def common_ancestors(codes: Ragged, taxa: Array, tree: Tree) -> Array:
+    """The same for rows of indexes into `taxa`."""
+    lineages = pack_ints([tree.lineage(taxon) for taxon in taxa.tolist()])
+    ancestors = np.full(codes.rows, NO_TAXON, np.int32)
+    _last_shared(*codes, *lineages, ancestors)
     return ancestors
 
 

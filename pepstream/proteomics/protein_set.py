@@ -4,12 +4,77 @@ A set is known by a digest of 128 bits: the sum of its members' scrambled ids. A
 without reading the set, so a peptide of a large set costs no more than one of a small set.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from pepstream.proteomics import set_layout
 from pepstream.proteomics.kernel import Array, kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of
+from pepstream.proteomics.set_layout import NewSets, SetLayout
+from pepstream.proteomics.set_metadata import SetSummary
 
 _u = np.uint64
+
+
+class SetHeads(NamedTuple):
+    """What their own rows say of stored sets, by ascending id. Digests and summaries are read for large ones only."""
+
+    ids: Array
+    digests: Array
+    layout: SetLayout
+    summary: SetSummary
+    witnesses: Ragged
+    """There are none while the summary is stale, or if they were never picked."""
+
+    def take(self, rows: Array) -> "SetHeads":
+        summary = SetSummary(*(column[rows] for column in self.summary))
+        return SetHeads(
+            self.ids[rows], self.digests[rows], self.layout.take(rows), summary, self.witnesses.take(rows)
+        )
+
+
+class PatchedSets:
+    """The set of each peptide after edits that `can_be_patched`, worked out without reading its members.
+
+    `before[i]` is the row in `heads` of peptide i's present set.
+    """
+
+    def __init__(self, heads: SetHeads, before: Array, edits: Ragged, taxonomy_token: str) -> None:
+        self.heads, self.before, self.edits = heads, before, edits
+        self.taxonomy_token = taxonomy_token
+        """Of the tree as it was before the heads were read."""
+        unmarked = np.zeros(edits.rows, np.bool_)
+        gained, lost = (
+            edits.where(edits.values > 0),
+            Ragged(-edits.values, edits.offsets).where(edits.values < 0),
+        )
+        self.added = gained
+        self.digests = heads.digests[before] + digests_of(gained, unmarked) - digests_of(lost, unmarked)
+        self.sizes = heads.layout.sizes[before] + gained.lengths - lost.lengths
+
+    def laid_out(self, peptides: Array) -> NewSets:
+        return set_layout.patched(self.heads.layout.take(self.before[peptides]), self.edits.take(peptides))
+
+
+def can_be_patched(heads: SetHeads, before: Array, edits: Ragged) -> Array:
+    """Marks the peptides whose large set gains only proteins above all its members, and loses no witness.
+
+    A protein that a peptide loses is always a member, since each change reaches it exactly once. One with a lower id
+    that it gains may be a member already, whose taxon or status has changed.
+    """
+    layout, owners, witnesses = heads.layout, edits.owners(), heads.witnesses
+    is_witness = np.isin(
+        before[owners] << 32 | np.abs(edits.values), witnesses.owners() << 32 | witnesses.values
+    )
+    is_awkward = is_witness | ((edits.values > 0) & (edits.values <= layout.last_ids[before[owners]]))
+    growth = set_layout.growth(edits)
+    stays_compact = set_layout.is_compact(
+        layout.sizes[before] + growth, layout.weights[before] + edits.lengths
+    )
+    is_plain: Array = (witnesses.lengths[before] > 0) & (stays_compact | (growth == edits.lengths))
+    is_plain[owners[is_awkward]] = False
+    return is_plain
 
 
 class EditedSets:
@@ -18,8 +83,10 @@ class EditedSets:
     `before[i]` is the row in `members` of peptide i's present set, or -1. Members ascend.
     """
 
-    def __init__(self, members: Ragged, before: Array, edits: Ragged, is_decoy: Array) -> None:
-        self._members, self._before, self._edits = members, before, edits
+    def __init__(
+        self, members: Ragged, before: Array, edits: Ragged, is_decoy: Array, layout: SetLayout | None = None
+    ) -> None:
+        self._members, self._before, self._edits, self._layout = members, before, edits, layout
         self.digests = np.empty((edits.rows, 2), np.int64)
         self.sizes = np.empty(edits.rows, np.int64)
         _edit_digests(*members, before, *edits, is_decoy, self.digests, self.sizes)
@@ -29,6 +96,16 @@ class EditedSets:
         values = np.empty(offsets[-1], np.int32)
         _merge(*self._members, self._before, *self._edits, peptides, values)
         return Ragged(values, offsets)
+
+    def laid_out(self, peptides: Array, members: Ragged) -> NewSets:
+        """`members` are those of the peptides' new sets."""
+        before = self._before[peptides]
+        if self._layout is None or not self._layout.is_large.any():
+            return set_layout.from_scratch(members)
+        old = self._layout.take(np.maximum(before, 0))
+        old = old._replace(base_ids=old.base_ids * (before >= 0))
+        has_base = old.base_ids != 0
+        return set_layout.edited(old, self._members.take(before[has_base]).spread(has_base), members)
 
 
 class DigestMap:

@@ -33,6 +33,20 @@ class Ragged(NamedTuple):
         _gather(self.values, self.offsets[rows], offsets, values)
         return Ragged(values, offsets)
 
+    def only(self, is_kept: Array) -> "Ragged":
+        """With the other rows empty."""
+        return self if is_kept.all() else self.take(np.flatnonzero(is_kept)).spread(is_kept)
+
+    def where(self, is_kept: Array) -> "Ragged":
+        """Without the values that are not marked."""
+        return self if is_kept.all() else Ragged(self.values[is_kept], offsets_of(is_kept)[self.offsets])
+
+    def spread(self, is_filled: Array) -> "Ragged":
+        """The rows in order at the marked places, and empty rows between them."""
+        lengths = np.zeros(len(is_filled), np.int64)
+        lengths[is_filled] = self.lengths
+        return Ragged(self.values, offsets_of(lengths))
+
     def texts(self) -> list[str]:
         """The rows as strings, if the values are ASCII."""
         text = self.values.tobytes().decode("ascii")

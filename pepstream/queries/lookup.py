@@ -12,12 +12,14 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.lca import lowest_common_ancestors
+from pepstream.proteomics.member_lists import differences, pack_ids, portions, unpack_ids
 from pepstream.proteomics.peptide_key import equate_il, peptide_keys
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints, pack_texts
+from pepstream.proteomics.taxonomy import Tree
 from pepstream.queries import origins
 from pepstream.queries.errors import NotFoundError, QueryError
-from pepstream.storage import peptide_reads, protein_sets, taxonomy
+from pepstream.storage import peptide_reads, protein_sets, set_members, taxonomy
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import MIN_LENGTH, SubstringIndex, View
 from schemas.limits import MAX_QUERY_LENGTH
@@ -26,6 +28,7 @@ from schemas.requests import Matching
 from schemas.settings import MassTable
 
 _SEQUENCES_AT_ONCE = 2_000
+_BYTES_A_MEMBER = 4  # at the least: one letter, its quotes and a comma
 _WITHOUT_MASS = frozenset("BXZ")
 _T = TypeVar("_T", Peptide, PeptideLca)
 
@@ -43,6 +46,9 @@ def load_kernels() -> None:
     peptide_keys(packed, MassTable(0, {}))
     missed_cleavages(packed, "trypsin")
     packed.padded()
+    ids = pack_ints([[1]]).take(np.zeros(1, np.int64))
+    differences(unpack_ids(pack_ids(ids)), ids)
+    lowest_common_ancestors(ids, Tree({}, {}))
 
 
 @asynccontextmanager
@@ -116,27 +122,20 @@ async def look_up(
     peptides, size = [], 0
     for batch in _batches(sequences):
         packed = pack_texts(batch)
-        if how.match == "substring":
-            members = await _containing(batch, how, view)
-            rows = np.flatnonzero(members.lengths)
-            described = await origins.origins_of_members(snapshot, members.take(rows), [False] * len(rows))
-            found = list(zip(rows.tolist(), described, strict=True))
-        else:
-            found = await _stored_origins(snapshot, await _stored(snapshot, batch, how))
-        if (size := size + sum(len(origin) for _, origin in found if origin)) > most_bytes:
-            cause = (
-                f"their proteins take over {most_bytes / 2**20:.0f} MiB; send fewer at once, or ask /v1/lca"
-            )
-            raise QueryError("sequences", cause)
         masses = peptide_keys(packed, snapshot.settings.masses)[0].tolist()
         missed = missed_cleavages(packed, snapshot.settings.digestion.protease).tolist()
-        peptides += [
-            origins.peptide_from(
-                batch[row], masses[row] if _WITHOUT_MASS.isdisjoint(batch[row]) else None, missed[row], origin
-            )
-            for row, origin in found
-            if origin
-        ]
+        async for found in _origins_in_portions(snapshot, batch, how, view, most_bytes):
+            _check_size(size := size + sum(len(origin) for _, origin in found if origin), most_bytes)
+            peptides += [
+                origins.peptide_from(
+                    batch[row],
+                    masses[row] if _WITHOUT_MASS.isdisjoint(batch[row]) else None,
+                    missed[row],
+                    origin,
+                )
+                for row, origin in found
+                if origin
+            ]
     return peptides
 
 
@@ -171,6 +170,38 @@ async def stored_members(snapshot: Snapshot, sequences: Sequence[str], how: Matc
 def _batches(sequences: Sequence[str]) -> Iterator[Sequence[str]]:
     """Other requests get their turn between two."""
     return (sequences[at : at + _SEQUENCES_AT_ONCE] for at in range(0, len(sequences), _SEQUENCES_AT_ONCE))
+
+
+def _check_size(size: int, most_bytes: float) -> None:
+    if size > most_bytes:
+        cause = f"their proteins take over {most_bytes / 2**20:.0f} MiB; send fewer at once, or ask /v1/lca"
+        raise QueryError("sequences", cause)
+
+
+async def _origins_in_portions(
+    snapshot: Snapshot, batch: Sequence[str], how: Matching, view: View | None, most_bytes: float
+) -> AsyncIterator[list[tuple[int, origins.Origin | None]]]:
+    """With each one's index in the batch. Where the number of members is too much already, none is read."""
+    if how.match == "substring":
+        members = await _containing(batch, how, view)
+        _check_size(_BYTES_A_MEMBER * len(members.values), most_bytes)
+        present = np.flatnonzero(members.lengths)
+        for portion in portions(members.lengths[present], peptide_reads.MEMBERS_AS_OBJECTS):
+            rows = present[portion]
+            described = await origins.origins_of_members(snapshot, members.take(rows), [False] * len(rows))
+            yield list(zip(rows.tolist(), described, strict=True))
+        return
+    matches = await _stored(snapshot, batch, how)
+    if len(batch) == 1 or not len(matches.keys):
+        yield await _stored_origins(snapshot, matches)
+        return
+    starts = np.flatnonzero(np.diff(matches.keys, prepend=-1))
+    sizes = (await set_members.sizes(snapshot.connection, matches.set_ids)).astype(np.int64)
+    _check_size(_BYTES_A_MEMBER * int(np.maximum.reduceat(sizes, starts).sum()), most_bytes)
+    borders = np.append(starts, len(sizes))
+    for portion in portions(np.add.reduceat(sizes, starts), peptide_reads.MEMBERS_AS_OBJECTS):
+        some = slice(borders[portion.start], borders[portion.stop])
+        yield await _stored_origins(snapshot, _Matches(matches.keys[some], matches.set_ids[some]))
 
 
 async def _containing(sequences: Sequence[str], how: Matching, view: View | None) -> Ragged:

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator, Collection, Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,13 @@ class Sieve:
             if not self._describes:
                 return {id_: UNDESCRIBED[id_ < 0] for id_ in wanted}
             return await origins_of_sets(self._snapshot, wanted)
-        rows = await peptide_reads.sets(self._snapshot.connection, wanted)
+        found: dict[int, Origin] = {}
+        async for rows in peptide_reads.sets_in_portions(self._snapshot.connection, wanted):
+            found |= await origins_of_rows(self._snapshot, await self._filtered(rows))
+        return found
+
+    async def _filtered(self, rows: list[Any]) -> list[Any]:
+        filters = self._filters
         if filters.proteome_id is not None:
             rows = [row for row in rows if filters.proteome_id in row["proteome_ids"]]
         if filters.is_reviewed is not None:
@@ -64,7 +71,7 @@ class Sieve:
         if self._subtree:
             within = await self._subtree.among({taxon for row in rows for taxon in row["taxonomy_ids"]})
             rows = [row for row in rows if not within.isdisjoint(row["taxonomy_ids"])]
-        return await origins_of_rows(self._snapshot, rows)
+        return rows
 
     async def sift(self, set_ids: Array) -> tuple[Array, list[Origin]]:
         """The places of those that pass, and their origins."""

@@ -5,12 +5,14 @@ from itertools import chain
 from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import astuple, fields
 
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.set_metadata import listed
 from pepstream.queries.remembered import MOST_ROWS, Memory, Remembered, Rows
-from pepstream.storage import peptide_reads, protein_reads, protein_sets, taxon_reads
+from pepstream.storage import peptide_reads, protein_reads, protein_sets, set_members, taxon_reads
 from pepstream.storage.database import Snapshot
 from schemas.replies import Peptide, Taxon
 from schemas.taxonomy import NO_RANK, NO_TAXON
@@ -49,13 +51,14 @@ async def origins_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[
     known = _origins.rows_for(snapshot) if is_settled else Rows[Origin]()
     found = {id_: origin for id_ in set_ids if (origin := known.get(id_))}
     if len(found) < len(set_ids):
-        rows = await peptide_reads.sets(
-            snapshot.connection, sorted(id_ for id_ in set_ids if id_ not in found)
-        )
-        found |= await origins_of_rows(snapshot, rows)
-        lasting = {row[0]: found[row[0]] for row in rows if row["is_metadata_updated"] and row[0] in found}
-        known.update(lasting)
-        known.further_bytes += sum(map(len, lasting.values()))
+        unknown = sorted(id_ for id_ in set_ids if id_ not in found)
+        async for rows in peptide_reads.sets_in_portions(snapshot.connection, unknown):
+            found |= await origins_of_rows(snapshot, rows)
+            lasting = {
+                row[0]: found[row[0]] for row in rows if row["is_metadata_updated"] and row[0] in found
+            }
+            known.update(lasting)
+            known.further_bytes += sum(map(len, lasting.values()))
     return found
 
 
@@ -66,7 +69,13 @@ async def origins_of_rows(snapshot: Snapshot, rows: Sequence[Any]) -> dict[int, 
 
 
 async def members_of_sets(snapshot: Snapshot, set_ids: Collection[int]) -> dict[int, list[int]]:
-    return {row[0]: row[-1] for row in await peptide_reads.sets(snapshot.connection, sorted(set_ids))}
+    wanted = np.array(sorted(set_ids), np.int32)
+    found: dict[int, list[int]] = {}
+    async for ids, members in set_members.in_portions(snapshot.connection, wanted):
+        found |= dict(zip(ids.tolist(), members.lists(), strict=True))
+    if len(found) < len(wanted):
+        raise set_members.MissingSetError
+    return found
 
 
 async def origins_of_members(
@@ -76,17 +85,10 @@ async def origins_of_members(
     if not members.rows:
         return []
     found = await protein_sets.describe(snapshot.connection, members)
-    rows = zip(
-        (-1 if decoy else 1 for decoy in is_decoy),
-        *(column.tolist() for column in (found.taxon_lca, found.is_swiss_prot, found.is_trembl)),
-        [True] * members.rows,
-        found.taxonomy_ids.lists(),
-        found.unique_taxonomy_ids.lists(),
-        ([found.proteome_ids[code] for code in codes] for codes in found.proteomes.lists()),
-        members.lists(),
-        strict=True,
-    )
-    return await _named(snapshot, list(rows))
+    sides = (-1 if decoy else 1 for decoy in is_decoy)
+    summaries = zip(sides, *(column.tolist() for column in found[:3]), strict=True)
+    rows = zip(summaries, listed(found), members.lists(), strict=True)
+    return await _named(snapshot, [(*summary, True, *lists, proteins) for summary, lists, proteins in rows])
 
 
 async def _named(snapshot: Snapshot, rows: Sequence[Any]) -> list[Origin | None]:

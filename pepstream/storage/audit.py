@@ -23,6 +23,10 @@ def sets(connection: Connection) -> AsyncIterator[list[asyncpg.Record]]:
     return _batches(connection, "sets")
 
 
+async def unused_chunks(connection: Connection) -> list[int]:
+    return [row[0] for row in await connection.fetch(SQL["unused_chunks"])]
+
+
 async def usage(connection: Connection) -> AsyncIterator[tuple[Array, Array, bool]]:
     """Set ids, their peptides, and whether these are changes that are not folded in yet."""
     async for rows in _batches(connection, "usage"):

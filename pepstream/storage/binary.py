@@ -34,6 +34,10 @@ def optional_numbers(values: Sequence[int | None], dtype: type[np.generic]) -> N
     return Nullable(present.values, offsets_of(~is_null * np.dtype(dtype).itemsize))
 
 
+def null_unless(is_present: Array, column: Ragged) -> Nullable:
+    return Nullable(*column.only(is_present))
+
+
 def text_lists(lists: Sequence[Sequence[str]]) -> Ragged:
     """A column of type `text[]`."""
     counts = np.fromiter(map(len, lists), np.int64, len(lists))
@@ -96,9 +100,9 @@ def from_array(sent: bytes | None, dtype: type[np.integer]) -> Array:
 
 
 def from_arrays(sent: bytes | None, lengths: Array) -> Ragged:
-    """Reads `string_agg(array_send(column), '')` of an `integer[]` column whose arrays are not empty."""
+    """Reads `string_agg(array_send(column), '')` of an `integer[]` column, without its empty arrays."""
     words, offsets = np.frombuffer(sent or b"", ">i4"), offsets_of(lengths)
-    headers = np.repeat(np.arange(1, len(lengths) + 1) * (_ARRAY_HEADER // 4), lengths)
+    headers = np.repeat(np.cumsum(lengths > 0) * (_ARRAY_HEADER // 4), lengths)
     return Ragged(words[headers + 2 * np.arange(offsets[-1]) + 1].astype(np.int32), offsets)
 
 

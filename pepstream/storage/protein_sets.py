@@ -7,32 +7,31 @@ from typing import NamedTuple
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.member_lists import pack_ids
 from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.set_layout import NewSets, from_scratch
 from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
-from pepstream.storage import proteins, taxonomy
+from pepstream.proteomics.taxonomy import Tree
+from pepstream.storage import proteins, set_members, taxonomy
 from pepstream.storage.binary import (
     copy_columns,
     from_array,
-    from_arrays,
     integer_arrays,
+    null_unless,
     numbers,
     text_arrays,
 )
 from pepstream.storage.connection import Connection, allow_table_scans
+from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
-from schemas.errors import PepstreamError
+from pepstream.storage.set_describer import SetDescriber
 
 SQL = load_sql("protein_sets")
+USUAL_PEPTIDES = 1
+"""How many a set has that has no row in `set_usage`."""
 _USAGE_ROWS_AT_ONCE = 16
 _SETS_FOLDED_AT_ONCE = 10_000_000
 _COUNTS_AT_ONCE = 500_000
-
-
-class MissingSetError(PepstreamError):
-    def __init__(self) -> None:
-        super().__init__(
-            "a peptide's protein set is missing; `pepstream verify` names it, and `pepstream rebuild` mends it"
-        )
 
 
 class FoundSets(NamedTuple):
@@ -44,10 +43,8 @@ class FoundSets(NamedTuple):
 
 async def members(connection: Connection, ids: Array) -> tuple[Array, Ragged]:
     """Those of the sets that exist, by ascending id, and their members."""
-    ((sent_ids, sizes, lists),) = await connection.fetch(SQL["members"], ids.tolist())
-    found = from_array(sent_ids, np.int32)
-    order = np.argsort(found)
-    return found[order], from_arrays(lists, from_array(sizes, np.int32)).take(order)
+    found = await set_members.heads(connection, ids)
+    return found.ids, await set_members.members_of(connection, found.layout)
 
 
 async def describe(connection: Connection, members: Ragged) -> SetMetadata:
@@ -70,25 +67,51 @@ async def create(
     revision: int,
     digests: Array,
     is_decoy: Array,
-    lists: Ragged,
+    lists: Ragged | NewSets,
     metadata: SetMetadata,
+    witnesses: Ragged | None = None,
 ) -> Array:
     """Returns the new ids. They are noted as unused, so that they go again if no peptide ever takes them."""
     last = await connection.fetchval(SQL["take_ids"], len(digests))
     ids: Array = ((last + 1 + np.arange(len(digests))) * np.where(is_decoy, -1, 1)).astype(np.int32)
+    layout, chunks = from_scratch(lists) if isinstance(lists, Ragged) else lists
+    has_chunk, is_large = chunks.lengths > 0, layout.is_large
+    if len(rows := np.flatnonzero(has_chunk)):
+        bases = layout.base_ids[rows].astype(np.int32)
+        columns = {"id": numbers(np.abs(ids[rows])), "base_id": null_unless(bases != 0, numbers(bases))}
+        await copy_columns(connection, "member_chunk", columns | {"ids": pack_ids(chunks.take(rows))})
+    of_large_sets = {
+        "base_id": np.where(has_chunk, np.abs(ids), layout.base_ids),
+        "member_count": layout.sizes,
+        "last_protein_id": layout.last_ids,
+        "weight": layout.weights,
+    }
     identity = {
         "digest_a": numbers(digests[:, 0]),
         "digest_b": numbers(digests[:, 1]),
         "revision": numbers(np.full(len(ids), revision, np.int64)),
-        "protein_ids": integer_arrays(lists),
+        "protein_ids": integer_arrays(layout.own),
     }
-    await copy_columns(connection, "protein_set", identity | _metadata_columns(ids, metadata))
-    await note_usage(connection, ids, np.zeros(len(ids), np.int32))
+    if is_large.any():
+        identity |= {
+            name: null_unless(is_large, numbers(each.astype(np.int32)))
+            for name, each in of_large_sets.items()
+        }
+    await copy_columns(
+        connection, "protein_set", identity | _metadata_columns(ids, metadata, ~is_large, witnesses)
+    )
+    await note_usage(connection, ids, np.full(len(ids), -USUAL_PEPTIDES))
     return ids
 
 
-async def renew(connection: Connection, revision: int, ids: Array, metadata: SetMetadata) -> None:
-    await copy_columns(connection, "protein_set_draft", _metadata_columns(ids, metadata))
+async def renew(
+    connection: Connection, revision: int, ids: Array, metadata: SetMetadata, witnesses: Ragged | None = None
+) -> None:
+    await copy_columns(
+        connection,
+        "protein_set_draft",
+        _metadata_columns(ids, metadata, np.ones(len(ids), np.bool_), witnesses),
+    )
     await connection.execute(SQL["adopt_drafts"], revision)
 
 
@@ -96,10 +119,34 @@ async def stale(connection: Connection, most: int) -> Array:
     return from_array(await connection.fetchval(SQL["stale"], most), np.int32)
 
 
-async def mark_stale(connection: Connection, replaced: Collection[int], moved: Collection[int]) -> None:
-    if replaced or moved:
-        await allow_table_scans(connection)
-        await connection.execute(SQL["mark_stale"], list(replaced), list(moved))
+async def mark_stale(
+    connection: Connection, replaced: Collection[int], moved: Collection[int], before: Tree | None = None
+) -> None:
+    """`replaced` taxa came, went or were merged. `moved` ones cannot change a set of one taxon.
+
+    `before` is the tree above the proteins' taxa before the change, in which these taxa have their ids.
+    """
+    if not replaced and not moved:
+        return
+    before = before or await taxonomy.tree_above(connection, await taxonomy.taxa_in_use(connection))
+    ancestors = {node for taxon in (*replaced, *moved) for node in before.lineage(taxon)}
+    await allow_table_scans(connection)
+    await connection.execute(SQL["mark_stale"], list(replaced), list(moved))
+    suspects = from_array(await connection.fetchval(SQL["large_sets_with_lca"], list(ancestors)), np.int32)
+    describer = SetDescriber()
+    async for ids, lists in set_members.in_portions(connection, suspects):
+        living, codes, kinds = await describer.kinds(connection, 0, lists)
+        taxa = np.array([before.current(kind.taxon_id) for kind in kinds], np.int32)
+        ids, starts = ids[living.lengths > 0], living.offsets[:-1][living.lengths > 0]
+        has_replaced, has_moved = (
+            np.logical_or.reduceat(np.isin(taxa, list(each))[codes], starts) for each in (replaced, moved)
+        )
+        has_several = np.minimum.reduceat(taxa[codes], starts) < np.maximum.reduceat(taxa[codes], starts)
+        await mark_as_stale(connection, ids[has_replaced | (has_moved & has_several)])
+
+
+async def mark_as_stale(connection: Connection, ids: Array) -> None:
+    await connection.execute(SQL["mark_as_stale"], integer_array(ids.tolist()))
 
 
 async def epoch(connection: Connection) -> int:
@@ -119,23 +166,28 @@ async def usage_backlog(connection: Connection) -> int:
 
 
 async def remove_unused(connection: Connection) -> None:
-    """Folds in all noted usage, and removes the sets that have no peptide. Needs `Lock.SETS_IN_USE` too."""
-    unused: list[int] = []
+    """Folds in all noted usage, and removes the sets and chunks that nothing has. Needs `Lock.SETS_IN_USE` too."""
+    unused = [np.empty(0, np.int32)]
     while len((usage := await _take_usage(connection))[0]):
-        ids, changes = usage
+        ids, changes = (column[usage[1] != 0] for column in usage)
+        counts, has_row = USUAL_PEPTIDES + changes, np.zeros(len(ids), np.bool_)
         ((lowest, highest),) = await connection.fetch(SQL["counted_range"])
-        is_new = (changes > 0) & ((ids < lowest) | (ids > highest))  # most of a large load: COPY is quicker
-        counts = {"set_id": numbers(ids[is_new]), "peptides": numbers(changes[is_new].astype(np.int32))}
-        await copy_columns(connection, "set_usage", counts)
-        ids, changes = ids[~is_new], changes[~is_new]
-        for start in range(0, len(ids), _COUNTS_AT_ONCE):
-            chunk = slice(start, start + _COUNTS_AT_ONCE)
-            unused += (
-                await connection.fetchval(SQL["fold_usage"], ids[chunk].tolist(), changes[chunk].tolist())
-                or []
-            )
-    if unused:
-        await connection.execute(SQL["remove"], unused)
+        may_have_row = np.flatnonzero((ids >= lowest) & (ids <= highest))  # in a large load, few do
+        for start in range(0, len(may_have_row), _COUNTS_AT_ONCE):
+            some = may_have_row[start : start + _COUNTS_AT_ONCE]
+            (sent,) = await connection.fetch(SQL["fold_usage"], ids[some].tolist(), changes[some].tolist())
+            rows = np.searchsorted(ids, from_array(sent[0], np.int32))
+            counts[rows], has_row[rows] = from_array(sent[1], np.int32), True
+        # A count of 0 gets a row too if later changes may follow, since they start from it.
+        is_last = not await usage_backlog(connection)
+        is_new = ~has_row & ((counts != 0) | (not is_last))
+        columns = {"set_id": numbers(ids[is_new]), "peptides": numbers(counts[is_new].astype(np.int32))}
+        await copy_columns(connection, "set_usage", columns)
+        unused.append(ids[counts == 0])
+    if len(candidates := np.concatenate(unused)):
+        bases = await connection.fetchval(SQL["remove"], candidates.tolist())
+        while bases:
+            bases = await connection.fetchval(SQL["remove_chunks"], bases)
 
 
 async def _take_usage(connection: Connection) -> tuple[Array, Array]:
@@ -161,13 +213,18 @@ def sum_by_set(ids: Array, changes: Array) -> tuple[Array, Array]:
     return sorted_ids[starts].astype(np.int32), np.add.reduceat((packed & 2**32 - 1) - 2**31, starts)
 
 
-def _metadata_columns(ids: Array, metadata: SetMetadata) -> dict[str, Ragged]:
-    return {
+def _metadata_columns(
+    ids: Array, metadata: SetMetadata, is_listed: Array, witnesses: Ragged | None
+) -> dict[str, Ragged]:
+    optional: dict[str, Ragged] = {}
+    if witnesses is not None and len(witnesses.values):
+        optional["witnesses"] = null_unless(witnesses.lengths > 0, integer_arrays(witnesses))
+    return optional | {
         "id": numbers(ids),
         "taxon_lca": numbers(metadata.taxon_lca),
         "is_swiss_prot": numbers(metadata.is_swiss_prot),
         "is_trembl": numbers(metadata.is_trembl),
-        "taxonomy_ids": integer_arrays(metadata.taxonomy_ids),
-        "unique_taxonomy_ids": integer_arrays(metadata.unique_taxonomy_ids),
-        "proteome_ids": text_arrays(metadata.proteomes, metadata.proteome_ids),
+        "taxonomy_ids": null_unless(is_listed, integer_arrays(metadata.taxonomy_ids)),
+        "unique_taxonomy_ids": null_unless(is_listed, integer_arrays(metadata.unique_taxonomy_ids)),
+        "proteome_ids": null_unless(is_listed, text_arrays(metadata.proteomes, metadata.proteome_ids)),
     }

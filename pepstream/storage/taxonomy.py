@@ -24,6 +24,11 @@ async def tree_above(connection: Connection, taxa: Collection[int]) -> Tree:
     return Tree({row[0]: row[1] for row in rows}, merged)
 
 
+async def token(connection: Connection) -> str:
+    """It is new whenever any taxon has changed."""
+    return str(await connection.fetchval(SQL["token"]))
+
+
 async def taxa_in_use(connection: Connection) -> list[int]:
     return [row[0] for row in await connection.fetch(SQL["in_use"])]
 

@@ -107,5 +107,5 @@ async def forget_events(connection: Connection) -> None:
 
 
 async def set_sizes(connection: Connection, ids: Collection[int]) -> dict[int, int]:
-    """About how many proteins each set has."""
+    """How many proteins each set has."""
     return {row[0]: row[1] for row in await connection.fetch(SQL["set_sizes"], integer_array(ids))}

@@ -2,13 +2,19 @@
 
 from collections.abc import AsyncIterator
 
+import asyncpg
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.protein_set import digests_of
-from pepstream.proteomics.ragged import pack_ints
-from pepstream.storage import audit, protein_sets
+from pepstream.proteomics.ragged import Ragged, pack_ints
+from pepstream.proteomics.set_layout import LARGEST_SMALL_SET, SetLayout
+from pepstream.proteomics.set_metadata import listed
+from pepstream.storage import audit, set_members
+from pepstream.storage.connection import Connection
 from pepstream.storage.database import Snapshot
+from pepstream.storage.protein_sets import USUAL_PEPTIDES
+from pepstream.storage.set_describer import SetDescriber
 
 _METADATA = ("taxon_lca", "is_swiss_prot", "is_trembl", "taxonomy_ids", "unique_taxonomy_ids", "proteome_ids")
 
@@ -29,41 +35,56 @@ class SetCheck:
 
     async def differences(self, snapshot: Snapshot) -> AsyncIterator[str]:
         ids, digests = [self.ids], [self.digests]
-        async for rows in audit.sets(snapshot.connection):
-            members = pack_ints([[each or 0 for each in row["protein_ids"]] for row in rows])
+        connection, describer = snapshot.connection, SetDescriber()
+        async for rows, members in _sets_with_members(connection):
             ids.append(np.array([row["id"] for row in rows], np.int32))
             digests.append(digests_of(members, ids[-1] < 0))
-            metadata = await protein_sets.describe(snapshot.connection, members)
-            expected = zip(
-                *(
-                    column.tolist()
-                    for column in (metadata.taxon_lca, metadata.is_swiss_prot, metadata.is_trembl)
-                ),
-                metadata.taxonomy_ids.lists(),
-                metadata.unique_taxonomy_ids.lists(),
-                ([metadata.proteome_ids[index] for index in each] for each in metadata.proteomes.lists()),
+            metadata, _ = await describer.describe(connection, snapshot.revision, members)
+            witnesses = pack_ints([row["witnesses"] or [] for row in rows])
+            witnessed, _ = await describer.describe(connection, snapshot.revision, witnesses)
+            is_witnessed = np.all([a == b for a, b in zip(metadata[:3], witnessed[:3], strict=True)], axis=0)
+            summaries = zip(*(column.tolist() for column in metadata[:3]), strict=True)
+            for row, digest, proteins, summary, lists, has_proof in zip(
+                rows,
+                digests[-1].tolist(),
+                members.lists(),
+                summaries,
+                listed(metadata),
+                is_witnessed.tolist(),
                 strict=True,
-            )
-            for row, digest, listed, values in zip(
-                rows, digests[-1].tolist(), members.lists(), expected, strict=True
             ):
-                if digest != [row["digest_a"], row["digest_b"]] or listed != sorted(listed):
+                is_large = len(proteins) > LARGEST_SMALL_SET
+                if (
+                    digest != [row["digest_a"], row["digest_b"]]
+                    or proteins != sorted(proteins)
+                    or row["member_count"] != (len(proteins) if is_large else None)
+                    or (is_large and proteins[-1] > row["last_protein_id"])
+                ):
                     yield f"protein set {row['id']}: its members are not those that it was made with"
+                values = (*summary, *([None] * 3 if is_large else lists))
                 if row["is_metadata_updated"] and values != tuple(row[name] for name in _METADATA):
                     self._wrong_metadata[row["id"]] = [
                         f"{name} is {row[name]} and should be {value}"
                         for name, value in zip(_METADATA, values, strict=True)
                         if row[name] != value
                     ]
+                elif (
+                    row["is_metadata_updated"]
+                    and row["witnesses"]
+                    and not (has_proof and {*row["witnesses"]} <= {*proteins})
+                ):
+                    self._wrong_metadata[row["id"]] = ["its witnesses do not have its LCA and status"]
+        for chunk in await audit.unused_chunks(connection):
+            yield f"chunk of members {chunk}: no set has it"
         self.ids, self.digests = np.concatenate(ids), np.concatenate(digests)
         self.peptides = np.zeros(len(self.ids), np.int64)
 
     async def usage_differences(self, snapshot: Snapshot) -> AsyncIterator[str]:
         """A set that has just lost its last peptide may wait to be removed, with metadata that nobody sees."""
-        noted, is_pending = np.zeros(len(self.ids) + 1, np.int64), np.zeros(len(self.ids) + 1, np.bool_)
+        noted, is_pending = np.full(len(self.ids) + 1, USUAL_PEPTIDES), np.zeros(len(self.ids) + 1, np.bool_)
         async for set_ids, counts, pending in audit.usage(snapshot.connection):
             rows = self.rows_of(set_ids)
-            np.add.at(noted, rows, counts)
+            np.add.at(noted, rows, counts if pending else counts - USUAL_PEPTIDES)
             is_pending[rows] |= pending
         for row in np.flatnonzero(noted[:-1] != self.peptides):
             yield f"protein set {self.ids[row]}: it has {self.peptides[row]} peptides, not the {noted[row]} noted"
@@ -72,3 +93,17 @@ class SetCheck:
         for set_id, wrong in self._wrong_metadata.items():
             if self.peptides[np.searchsorted(self.ids, set_id)]:
                 yield f"protein set {set_id}: {'; '.join(wrong)}"
+
+
+async def _sets_with_members(connection: Connection) -> AsyncIterator[tuple[list[asyncpg.Record], Ragged]]:
+    """By ascending id, and as they are stored, however damaged that is."""
+    async for rows in audit.sets(connection):
+        own = pack_ints([[max(each or 0, 0) for each in row["protein_ids"]] for row in rows])
+        sizes, last_ids, weights, bases = (
+            np.array([row[name] or 0 for row in rows])
+            for name in ("member_count", "last_protein_id", "weight", "base_id")
+        )
+        layout = SetLayout(sizes, last_ids, weights, bases, own)
+        for some in set_members.light_portions(layout):
+            members = await set_members.members_of(connection, layout.take(some), checks=False)
+            yield rows[some[0] : some[-1] + 1], members

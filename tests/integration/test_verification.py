@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pepstream.storage import peptide_reads
-from pepstream.storage.protein_sets import MissingSetError
+from pepstream.storage.set_members import MissingSetError
 from schemas.protein import Protein
 from tests.support.samples import write_taxdump
 

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from schemas.events import TAXONOMY_SOURCE
 from schemas.protein import Protein
 from schemas.settings import Digestion
-from tests.support.commands import Pepstream, get_json
+from tests.support.commands import Pepstream, eventually, get_json
 from tests.support.model import Model
 from tests.support.old_release import FORMAT_VERSION, importing_from
 from tests.support.postgres import execute, fetch
@@ -245,3 +245,30 @@ def test_the_comparison_of_answers_notices_a_loss_or_a_change(new):
     assert_holds({"a": [1, 2], "b": 0}, {"a": [1, 2]})
     with pytest.raises(AssertionError):
         assert_holds(new, {"a": [1, 2]})
+
+
+def test_a_migration_that_is_killed_leaves_the_old_database_whole(site, old_code, tmp_path):
+    lab = Lab(site, tmp_path)
+    old = Pepstream.at(site)
+    old.environment |= importing_from(old_code)
+    lab.pepstream, today = old, lab.pepstream
+    lab.release(
+        "r1", family(range(200)), lab.taxdump(PARENTS | STRAINS, {}), "--decoys", "--missed-cleavages=1"
+    )
+    execute(
+        site.database,
+        f"CREATE VIEW public.mine (a, b, c, d) AS {PEPTIDES_BY_VIEWS}",
+        """CREATE FUNCTION linger() RETURNS trigger LANGUAGE plpgsql AS $$
+               BEGIN PERFORM pg_sleep(2); RETURN NULL; END $$;
+           CREATE TRIGGER linger AFTER UPDATE ON pepstream_build_1.protein_set EXECUTE FUNCTION linger()""",
+    )
+    with today.start("status") as migrating:  # it is killed just after it has rewritten the large sets
+        eventually(lambda: fetch(site.database, "SELECT FROM pg_stat_activity WHERE wait_event = 'PgSleep'"))
+        migrating.kill()
+    execute(site.database, "DROP FUNCTION linger CASCADE")
+    assert old.status()["format_version"] == FORMAT_VERSION
+    old("verify")
+    export = lab.assert_tables_match()
+    lab.pepstream = today
+    assert lab.assert_tables_match() == export
+    today("verify")

@@ -3,8 +3,13 @@ SELECT * FROM protein ORDER BY id;
 
 -- name: sets
 SELECT id, digest_a, digest_b, protein_ids, is_metadata_updated,
-       taxon_lca, is_swiss_prot, is_trembl, taxonomy_ids, unique_taxonomy_ids, proteome_ids
+       taxon_lca, is_swiss_prot, is_trembl, taxonomy_ids, unique_taxonomy_ids, proteome_ids,
+       base_id, member_count, last_protein_id, weight, witnesses
 FROM protein_set ORDER BY id;
+
+-- name: unused_chunks
+SELECT id FROM member_chunk c
+WHERE NOT EXISTS (SELECT FROM protein_set WHERE base_id = c.id) AND NOT EXISTS (SELECT FROM member_chunk WHERE base_id = c.id);
 
 -- name: usage
 SELECT set_id, peptides FROM set_usage ORDER BY set_id;

@@ -1,8 +1,3 @@
--- name: members
-SELECT array_send(array_agg(id)), array_send(array_agg(cardinality(protein_ids))),
-       string_agg(array_send(protein_ids), '')
-FROM protein_set WHERE id = ANY($1::integer[]);
-
 -- name: by_digests
 SELECT array_send(array_agg(wanted.place::integer - 1)), array_send(array_agg(s.id)),
        array_send(array_agg(s.revision))
@@ -13,27 +8,36 @@ JOIN protein_set s USING (digest_a, digest_b);
 UPDATE state SET last_set_id = last_set_id + $1::integer, sets = sets + $1::integer RETURNING last_set_id - $1;
 
 -- name: adopt_drafts
--- A set whose answer is the same and was not in doubt is left alone.
+-- A set whose answer is the same and was not in doubt is left alone. A large set keeps no lists.
 WITH d AS (DELETE FROM protein_set_draft RETURNING *)
 UPDATE protein_set s
-SET (taxon_lca, is_swiss_prot, is_trembl, taxonomy_ids, unique_taxonomy_ids, proteome_ids) =
-    (d.taxon_lca, d.is_swiss_prot, d.is_trembl, d.taxonomy_ids, d.unique_taxonomy_ids, d.proteome_ids),
-    is_metadata_updated = true, revision = $1
+SET (taxon_lca, is_swiss_prot, is_trembl, witnesses, is_metadata_updated, revision) =
+    (d.taxon_lca, d.is_swiss_prot, d.is_trembl, d.witnesses, true, $1),
+    taxonomy_ids = CASE WHEN s.base_id IS NULL THEN d.taxonomy_ids END,
+    unique_taxonomy_ids = CASE WHEN s.base_id IS NULL THEN d.unique_taxonomy_ids END,
+    proteome_ids = CASE WHEN s.base_id IS NULL THEN d.proteome_ids END
 FROM d
 WHERE s.id = d.id
-  AND (s.taxon_lca, s.is_swiss_prot, s.is_trembl, s.taxonomy_ids, s.unique_taxonomy_ids, s.proteome_ids,
-       s.is_metadata_updated) <>
-      (d.taxon_lca, d.is_swiss_prot, d.is_trembl, d.taxonomy_ids, d.unique_taxonomy_ids, d.proteome_ids, true);
+  AND ((s.taxon_lca, s.is_swiss_prot, s.is_trembl, s.is_metadata_updated) <> (d.taxon_lca, d.is_swiss_prot, d.is_trembl, true)
+       OR s.witnesses IS DISTINCT FROM d.witnesses
+       OR (s.taxonomy_ids, s.unique_taxonomy_ids, s.proteome_ids) <> (d.taxonomy_ids, d.unique_taxonomy_ids, d.proteome_ids));
 
 -- name: stale
 SELECT array_send(array_agg(id)) FROM (SELECT id FROM protein_set WHERE NOT is_metadata_updated LIMIT $1) stale;
 
 -- name: mark_stale
--- $1 are taxa that came, went or were merged. $2 only moved, which cannot change a set of one taxon.
+-- The small sets with a taxon of $1, or with several taxa of which one is in $2.
 UPDATE protein_set SET is_metadata_updated = false
 WHERE is_metadata_updated AND EXISTS (
     SELECT FROM unnest(taxonomy_ids) AS taxon
     WHERE taxon = ANY($1::integer[]) OR (cardinality(taxonomy_ids) > 1 AND taxon = ANY($2::integer[])));
+
+-- name: large_sets_with_lca
+SELECT array_send(array_agg(id)) FROM protein_set
+WHERE base_id IS NOT NULL AND is_metadata_updated AND taxon_lca = ANY($1::integer[]);
+
+-- name: mark_as_stale
+UPDATE protein_set SET is_metadata_updated = false WHERE id = ANY($1::text::integer[]);
 
 -- name: epoch
 SELECT set_epoch FROM state;
@@ -53,16 +57,31 @@ SELECT coalesce(min(set_id), 0), coalesce(max(set_id), 0) FROM set_usage;
 
 -- name: fold_usage
 WITH counted AS (
-    INSERT INTO set_usage AS u SELECT * FROM unnest($1::integer[], $2::integer[])
-    ON CONFLICT (set_id) DO UPDATE SET peptides = u.peptides + excluded.peptides
-    RETURNING set_id, peptides
+    UPDATE set_usage u SET peptides = u.peptides + n.change
+    FROM unnest($1::integer[], $2::integer[]) AS n(set_id, change) WHERE u.set_id = n.set_id
+    RETURNING u.set_id, u.peptides
 )
-SELECT array_agg(set_id) FROM counted WHERE peptides = 0;
+SELECT array_send(array_agg(set_id)), array_send(array_agg(peptides)) FROM counted;
 
 -- name: remove
+-- Those of $1 that have not been counted again since. It returns their bases.
 WITH uncounted AS (
-    DELETE FROM set_usage WHERE set_id = ANY($1::integer[]) AND peptides = 0 RETURNING set_id
+    DELETE FROM set_usage WHERE set_id = ANY($1::integer[]) AND peptides = 0
 ), removed AS (
-    DELETE FROM protein_set WHERE id IN (SELECT set_id FROM uncounted) RETURNING id
+    DELETE FROM protein_set WHERE id = ANY(ARRAY(
+        SELECT unnest($1::integer[]) EXCEPT SELECT set_id FROM set_usage WHERE set_id = ANY($1::integer[]) AND peptides <> 0))
+    RETURNING base_id
 )
-UPDATE state SET sets = sets - (SELECT count(*) FROM removed), set_epoch = set_epoch + 1;
+UPDATE state SET sets = sets - (SELECT count(*) FROM removed), set_epoch = set_epoch + 1
+RETURNING (SELECT array_agg(base_id) FROM removed WHERE base_id IS NOT NULL);
+
+-- name: remove_chunks
+-- Those of $1 that nothing refers to any more. It returns the chunks that they continued.
+WITH removed AS (
+    DELETE FROM member_chunk WHERE id = ANY(ARRAY(
+        SELECT id FROM unnest($1::integer[]) AS freed(id)
+        WHERE (SELECT true FROM protein_set WHERE base_id = freed.id LIMIT 1) IS NULL
+          AND (SELECT true FROM member_chunk WHERE base_id = freed.id LIMIT 1) IS NULL))
+    RETURNING base_id
+)
+SELECT array_agg(base_id) FROM removed WHERE base_id IS NOT NULL;

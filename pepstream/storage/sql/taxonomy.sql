@@ -66,3 +66,6 @@ WITH wanted AS (
 INSERT INTO taxon AS t SELECT * FROM wanted
 ON CONFLICT (id) DO UPDATE SET (parent_id, rank, name) = (excluded.parent_id, excluded.rank, excluded.name)
 WHERE (t.parent_id, t.rank, t.name) <> (excluded.parent_id, excluded.rank, excluded.name);
+
+-- name: token
+SELECT taxonomy_token::text FROM state;

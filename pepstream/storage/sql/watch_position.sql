@@ -59,5 +59,4 @@ WHERE markers > 0 AND first_event IS NOT NULL AND end_event::numeric + markers >
 UPDATE pepstream.watch_position SET events_applied = 2 ^ 62;
 
 -- name: set_sizes
--- The members are stored uncompressed, so their number shows without reading them.
-SELECT id, pg_column_size(protein_ids) / 4 FROM protein_set WHERE id = ANY($1::text::integer[]);
+SELECT id, coalesce(member_count, cardinality(protein_ids)) FROM protein_set WHERE id = ANY($1::text::integer[]);
