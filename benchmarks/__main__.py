@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 import psutil
 
-from benchmarks import answering, floors, kernels, report, writing
+from benchmarks import answering, floors, kernels, report, strains, writing
 from benchmarks.bench import Bench
 from tests.support.samples import DEMO_PROTEINS
 
@@ -20,6 +20,7 @@ PARTS = {
             writing.sizes,
             writing.churn,
         ),
+        *(strains.strains, strains.strains_one_by_one),
     )
 }
 _EXISTING = click.Path(exists=True, path_type=Path)

@@ -18,6 +18,7 @@ from pyteomics import mass
 from benchmarks.bench import SOURCE, Bench, timed
 from benchmarks.corpus import mutated, with_changes, write_fasta
 from pepstream_cli.options import Site
+from schemas.protein import Protein
 from tests.support.commands import Pepstream, get_json
 from tests.support.kafka import Broker
 from tests.support.stack import running_stack
@@ -31,8 +32,8 @@ def queries(bench: Bench) -> None:
     pepstream = Pepstream(data_dir=data)
     bench.note(help=statistics.median(timed(data, "--help").seconds for _ in range(5)))
     with pepstream.serving("serve", "--processes", 2) as address:
-        bench.note(pept2lca=asyncio.run(_rate(f"{address}/api/v2/pept2lca", "input", peptides)))
-        bench.note(lca=asyncio.run(_rate(f"{address}/v1/lca", "sequences", peptides)))
+        bench.note(pept2lca=asyncio.run(request_rate(f"{address}/api/v2/pept2lca", "input", peptides)))
+        bench.note(lca=asyncio.run(request_rate(f"{address}/v1/lca", "sequences", peptides)))
         bench.note(**asyncio.run(_mass_searches(address, peptides)))
     started = time.perf_counter()
     with pepstream.serving("up") as address:
@@ -43,7 +44,7 @@ def queries(bench: Bench) -> None:
 def live(bench: Bench) -> None:
     release = write_fasta(bench.folder / "changed.fasta", with_changes(bench.proteins, 0.2))
     with bench.copy_of("corpus") as data, (pepstream := Pepstream(data_dir=data)).serving("up") as address:
-        bench.note(visible=asyncio.run(_time_to_visible(bench, Site(data_dir=data), address)))
+        bench.note(visible=asyncio.run(time_to_visible(bench.proteins, Site(data_dir=data), address)))
         with pepstream.start("ingest", release, SOURCE, "--complete", stdout=subprocess.DEVNULL) as ingest:
             times, failures = asyncio.run(_look_ups_during(ingest, address, bench.sample(1_000_000)))
     assert ingest.returncode == 0
@@ -61,7 +62,7 @@ def kafka(bench: Bench) -> None:
         )
         with Pepstream(data_dir=data, kafka=broker.address).serving("up") as address:
             site = Site(data_dir=data, kafka={"servers": broker.address})
-            bench.note(kafka_visible=asyncio.run(_time_to_visible(bench, site, address)))
+            bench.note(kafka_visible=asyncio.run(time_to_visible(bench.proteins, site, address)))
     for each in (Path(data), folder):
         shutil.rmtree(each)
 
@@ -75,7 +76,7 @@ async def _post(http: aiohttp.ClientSession, url: str, body: bytes) -> bytes:
         await asyncio.sleep(1)
 
 
-async def _rate(url: str, field: str, peptides: list[str]) -> float:
+async def request_rate(url: str, field: str, peptides: list[str]) -> float:
     bodies = [json.dumps({field: peptides[at : at + 1000]}).encode() for at in range(0, len(peptides), 1000)]
     # A connection for each request spreads them over the processes.
     async with aiohttp.ClientSession(connector=aiohttp.TCPConnector(force_close=True)) as http:
@@ -121,15 +122,19 @@ async def _mass_searches(address: str, peptides: list[str]) -> dict[str, float]:
     return figures
 
 
-async def _time_to_visible(bench: Bench, site: Site, address: str) -> float:
+async def time_to_visible(
+    proteins: list[Protein], site: Site, address: str, divergence: float = 0.05
+) -> float:
     """The 99th percentile for 200 new homologues of real proteins, after one that opens the connections."""
     rng, times = np.random.default_rng(5), []
     async with running_stack(site) as stack, aiohttp.ClientSession() as http:
-        await _post(http, f"{address}/api/v2/pept2lca", b'{"input": ["PEPTIDEK"]}')
+        async with http.post(f"{address}/api/v2/pept2lca", json={"input": ["PEPTIDEK"]}) as reply:
+            if reply.status == 503:  # the substring index is on, and is being built
+                await _post(http, str(reply.url), b'{"input": ["PEPTIDEK"]}')
         for number in range(201):
-            original = bench.proteins[rng.integers(len(bench.proteins))]
+            original = proteins[rng.integers(len(proteins))]
             marker = "".join(rng.choice(list("ACDEFGHMNQSTVWY"), 15)) + "K"
-            sequence = marker + "A" + mutated(original.sequence, 0.05, rng)
+            sequence = marker + "A" + mutated(original.sequence, divergence, rng)
             started = time.perf_counter()
             await stack.publish(replace(original, accession=f"NEW{number}", sequence=sequence))
             while await _status(http, f"{address}/v1/peptides/{marker}") != 200:

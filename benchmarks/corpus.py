@@ -81,3 +81,17 @@ def write_changed_taxdump(taxdump: Path, folder: Path, share: float) -> Path:
             )
             merged.writelines(f"{old}\t|\t{new}\t|\n" for old, new in block.merged)
     return folder
+
+
+def strain(genome: list[Protein], number: int, variant: int = 0) -> list[Protein]:
+    """The genome with one residue in 200 replaced, under accessions and a taxon of the strain's own."""
+    letters = mutated(
+        "".join(each.sequence for each in genome), 1 / 200, np.random.default_rng([number, variant])
+    )
+    ends = np.cumsum([len(each.sequence) for each in genome]).tolist()
+    return [
+        Protein(
+            f"S{number}P{at}", letters[start:end], -1000 - number, False, entry_name=f"P{at}", name="Protein"
+        )
+        for at, (start, end) in enumerate(zip([0, *ends], ends, strict=False))
+    ]

@@ -22,7 +22,7 @@ from tests.support.stack import running_stack
 _DISK = """
     SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
     WHERE relnamespace = 'pepstream_build_1'::regnamespace AND relkind = 'r'
-      AND relname ~ '^(peptide_|protein$|protein_set$|set_usage$|shadowed_protein$|withdrawn_protein$)'"""
+      AND relname ~ '^(peptide_|protein$|protein_set$|member_chunk$|set_usage$|shadowed_protein$|withdrawn_protein$)'"""
 _IS_PACKED = """
     SELECT max(visible_at) < now() - interval '5 s'
        AND NOT EXISTS (SELECT FROM pg_stat_activity WHERE query ^@ 'REINDEX')
