@@ -7,9 +7,10 @@ from aiohttp import web
 
 from api import conventions, event_stream, health, lanes, macpepdb, page, substring_index, unipept, v1
 from api.keys import DATABASE, MAX_UPLOAD_BYTES, PROJECTS
+from pepstream.peptides import set_cache_size
 from pepstream.spectra.projects.store import Store
 from pepstream.storage.database import Database
-from schemas.limits import DEFAULT_UPLOAD_BYTES
+from schemas.limits import DEFAULT_BLOCK_CACHE_BYTES, DEFAULT_UPLOAD_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,9 +20,12 @@ class ApiOptions:
     projects_folder: Path | None = None
     """Where spectra projects keep theirs; with None, none can be made."""
     max_upload_bytes: int = DEFAULT_UPLOAD_BYTES
+    block_cache_bytes: int = DEFAULT_BLOCK_CACHE_BYTES
+    """The cache belongs to the process, so the last application that is made sets its size."""
 
 
 def create_app(database: Database, options: ApiOptions) -> web.Application:
+    set_cache_size(options.block_cache_bytes)
     app = web.Application()
     app[DATABASE] = database
     app[MAX_UPLOAD_BYTES] = options.max_upload_bytes

@@ -51,6 +51,7 @@ class _Metrics:
             ("peptides", "Stored peptides", counts.peptides),
             ("protein_sets", "Stored protein sets", counts.protein_sets),
             ("taxa", "NCBI's taxa", counts.taxa),
+            ("disk_bytes", "Size of the PostgreSQL database", self.status.disk_bytes),
             ("workers", "Workers that are alive", activity.workers),
             ("backlog_events", "Events not yet applied", backlog.events),
             ("backlog_residues", "Residues of changed proteins not yet in the peptides", backlog.residues),

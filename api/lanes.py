@@ -14,6 +14,7 @@ from aiohttp import web
 from api.conventions import RefusedError
 from api.keys import DATABASE
 from api.substring_index import SUBSTRING_INDEX
+from pepstream.peptides import peptide_store
 from pepstream.queries import lookup
 from pepstream.storage.database import Snapshot
 from pepstream.substrings import View
@@ -28,7 +29,12 @@ _LANES = web.AppKey("lanes", dict[Lane, asyncio.Semaphore])
 
 def setup(app: web.Application) -> None:
     app[_LANES] = {lane: asyncio.Semaphore(width) for lane, width in WIDTHS.items()}
-    app.on_startup.append(lambda _: asyncio.to_thread(lookup.load_kernels))
+    app.on_startup.append(_load_kernels)
+
+
+async def _load_kernels(app: web.Application) -> None:
+    await asyncio.to_thread(lookup.load_kernels)
+    await asyncio.to_thread(peptide_store((await app[DATABASE].active_build()).settings).load_kernels)
 
 
 @asynccontextmanager

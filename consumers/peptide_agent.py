@@ -12,6 +12,7 @@ import numpy as np
 from consumers.set_resolver import SetResolver
 from pepstream.eventlog.log import EventLog
 from pepstream.eventlog.waiting import is_release_arriving
+from pepstream.peptides import Writer, peptide_store
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.member_lists import differences, pack_ids, unpack_ids
@@ -21,12 +22,11 @@ from pepstream.proteomics.ragged import pack_ints, pack_texts
 from pepstream.proteomics.set_metadata import ProteinKind, SetSummary, describe_sets
 from pepstream.proteomics.taxonomy import Tree
 from pepstream.proteomics.witnesses import find_witnesses
-from pepstream.storage import locks, peptides, positions, protein_sets, releases, revisions, slices, workers
+from pepstream.storage import locks, positions, protein_sets, releases, revisions, slices, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
-from pepstream.storage.peptides import PeptideWriter
 from pepstream.storage.slices import SLICES, Slice
 from schemas.settings import Settings
 from schemas.taxonomy import NO_TAXON
@@ -86,7 +86,8 @@ class PeptideAgent:
                     return False
             await locks.share(connection, Lock.SETS_IN_USE, build.id)
             epoch = await protein_sets.epoch(connection)
-            writer, tally = PeptideWriter(connection, claimed), np.zeros((len(claimed), 3), np.int64)
+            writer = peptide_store(build.settings).writer(connection, claimed)
+            tally = np.zeros((len(claimed), 3), np.int64)
             await writer.expect(run.digest.counts)
             for window in run.digest.windows(
                 slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE
@@ -146,6 +147,7 @@ def load_kernels(settings: Settings) -> None:
     sets = EditedSets(pack_ints([]), np.full(edits.rows, -1), edits, found.is_decoy)
     sets.members(distinct_sets(sets.digests)[0])
     find_peptides(found, found)
+    peptide_store(settings).load_kernels()
     differences(unpack_ids(pack_ids(edits)), edits)
     kinds, tree = [ProteinKind(NO_TAXON, None, [], edits.values)], Tree({}, {})
     summary = SetSummary(*describe_sets(edits, kinds, tree)[:3])
@@ -174,14 +176,14 @@ async def _claim(connection: Connection, first: Slice, count: int) -> list[Slice
 async def _apply(
     connection: Connection,
     claimed: list[Slice],
-    writer: PeptideWriter,
+    writer: Writer,
     change: PeptideEdits,
     resolver: SetResolver,
     epoch: int,
 ) -> Array:
     """Returns for each slice how many peptides were added, changed and removed."""
     found, edits = change
-    before = await peptides.present_sets(connection, claimed, found)
+    before = await writer.present_sets(found)
     stored = before != 0
     after = await resolver.follow(connection, before, edits, found.is_decoy, epoch)
     await writer.move(found, before, after)

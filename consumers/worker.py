@@ -99,15 +99,13 @@ class _Worker:
                     for _ in range(writers)
                 ),
                 partial(self._prompt, submit, "metadata", metadata.catch_up, self._listen("metadata")),
+                partial(
+                    self._prompt, submit, "indexes", IndexAgent(self._database).catch_up, asyncio.Event()
+                ),
             ]
             if not is_rebuilding:
                 watch = WatchAgent(self._database, self._log)
                 loops.append(partial(self._prompt, submit, "watch", watch.catch_up, self._listen("watch")))
-                loops.append(
-                    partial(
-                        self._prompt, submit, "indexes", IndexAgent(self._database).catch_up, asyncio.Event()
-                    )
-                )
                 if kafka:
                     loops.append(partial(self._look_at_topics, kafka))
             await run_together(*(retrying(loop, "Following the log") for loop in loops))

@@ -57,7 +57,50 @@ async def _staged_block(connection: Any, dump: str | None, block: int) -> bytes 
     return taxonomy.pack_block(taxonomy.joined_rows(block, list(contents.values()))) if keys else None
 
 
+async def _store_of(connection: Any) -> Any:
+    """The old functions are given no build, so this asks which one the connection has entered."""
+    query = "SELECT settings FROM pepstream.build WHERE 'pepstream_build_' || id = current_schema"
+    settings = import_module("msgspec").json.decode(
+        await connection.fetchval(query), type=import_module("schemas.settings").Settings
+    )
+    return import_module("pepstream.peptides").peptide_store(settings)
+
+
+async def _by_keys(connection: Any, mass: Any, hashes: Any) -> Any:
+    """Use pepstream.peptides.peptide_store(settings).by_keys."""
+    return await (await _store_of(connection)).by_keys(connection, mass, hashes)
+
+
+async def _in_ranges(
+    connection: Any, masses: Any, lows: Any, highs: Any, most: int, holding: Sequence[str] = ()
+) -> Any:
+    """Use pepstream.peptides.peptide_store(settings).in_ranges."""
+    return await (await _store_of(connection)).in_ranges(connection, lows, highs, most, holding)
+
+
+async def _scan(connection: Any, part: Any) -> Any:
+    """Use pepstream.peptides.peptide_store(settings).scan."""
+    async for stored in (await _store_of(connection)).scan(connection, part):
+        yield stored
+
+
+async def _present_sets(connection: Any, slices: Any, peptides: Any) -> Any:
+    """Use pepstream.peptides.peptide_store(settings).writer(connection, slices).present_sets."""
+    found = await _by_keys(connection, peptides.mass, peptides.hash)
+    sequences, set_ids = peptides.sequences.texts(), import_module("numpy").zeros(len(peptides.mass), "i4")
+    for row, set_id, sequence in zip(*found, strict=True):
+        if (sequence, set_id < 0) == (sequences[row], peptides.is_decoy[row]):
+            set_ids[row] = set_id
+    return set_ids
+
+
 ALIASES: dict[str, str | Callable[..., Any]] = {
+    "consumers.index_agent:logger": "pepstream.peptides.repacking:logger",
+    "pepstream.storage.peptide_reads:by_keys": _by_keys,
+    "pepstream.storage.peptide_reads:in_ranges": _in_ranges,
+    "pepstream.storage.peptides": "pepstream.peptides.rows",
+    "pepstream.storage.peptides:present_sets": _present_sets,
+    "pepstream.storage.peptides:scan": _scan,
     "pepstream.storage.protein_sets:MissingSetError": "pepstream.storage.set_members:MissingSetError",
     "pepstream.storage.taxonomy:block_differences": _block_differences,
     "pepstream.storage.taxonomy:stage_block": _stage_block,

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from pepstream.files.cells import safe_cell
+from pepstream.peptides import peptide_store
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.member_lists import portions
 from pepstream.proteomics.protease import missed_cleavages
-from pepstream.storage import peptide_reads, peptides, protein_reads, slices
+from pepstream.storage import peptide_reads, protein_reads, slices
 from pepstream.storage.database import Snapshot
 from pepstream.storage.named_sql import load_sql
 from pepstream.storage.set_members import MissingSetError
@@ -32,7 +33,7 @@ async def export_peptides(snapshot: Snapshot) -> AsyncIterator[str]:
     yield "\t".join(COLUMNS) + "\n"
     tails = _Tails(snapshot)
     for part in await slices.read_all(snapshot.connection):
-        async for found, set_ids in peptides.scan(snapshot.connection, part):
+        async for found, set_ids in peptide_store(snapshot.settings).scan(snapshot.connection, part):
             missed = missed_cleavages(found.sequences, snapshot.settings.digestion.protease)
             numbers = (column.tolist() for column in (*np.divmod(found.mass, DALTON), missed, set_ids))
             rows = list(zip(found.sequences.texts(), *numbers, strict=True))

@@ -4,16 +4,19 @@ from collections.abc import Sequence
 
 from pepstream.storage import releases
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
+from pepstream.storage.status import read_status
 from pepstream_cli.agents import Agents
 from pepstream_cli.options import EXIT_REJECTED
-from pepstream_cli.terminal import peptide_summary, say
+from pepstream_cli.terminal import disk_size, peptide_summary, say
 from schemas.errors import InputError
-from schemas.status import Release
+from schemas.status import Release, Status
 from streamer.outlet import Outlet
 from streamer.publishing import PublishOptions, publish_file
 from streamer.release import ReleaseOptions, publish_release
 from streamer.reports import FileReport, ReleaseReport
 
+PEPTIDES_WORTH_PACKING = 1_000_000
+_BYTES_A_PEPTIDE = (104, 20)
 _SINGULARS = {
     "entries": "entry",
     "taxa": "taxon",
@@ -28,6 +31,7 @@ async def ingest(
     """Returns the exit status."""
     files: list[FileReport] = []
     release = None
+    was_empty = wait and not (await _status(outlet)).counts.proteins
     try:
         if isinstance(options, ReleaseOptions):
             release = await publish_release(outlet, paths, options)
@@ -45,9 +49,29 @@ async def ingest(
         await agents.wait()
         if release and release.added + release.changed + release.deleted:
             await _print_peptides(outlet, release)
+    if was_empty:
+        _mention_packing(await _status(outlet))
     if not outlet.dry_run:
         await retrying(outlet.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
     return EXIT_REJECTED if any(file.rejected for file in files) else 0
+
+
+async def _status(outlet: Outlet) -> Status:
+    async def read() -> Status:
+        async with outlet.database.snapshot() as snapshot:
+            return await read_status(snapshot, listed=0)
+
+    return await retrying(read, "Reading the status", patience=COMMAND_PATIENCE)
+
+
+def _mention_packing(status: Status) -> None:
+    if status.layout == "rows" and (count := status.counts.peptides) >= PEPTIDES_WORTH_PACKING:
+        rows, packed = (disk_size(count * size) for size in _BYTES_A_PEPTIDE)
+        say(
+            f"These {count:,} peptides take about {rows} as rows; `pepstream rebuild --layout packed` would "
+            f"store them in about {packed}, out of reach of SQL",
+            is_remark=True,
+        )
 
 
 async def _print_peptides(outlet: Outlet, report: ReleaseReport) -> None:

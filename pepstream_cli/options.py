@@ -9,8 +9,8 @@ from typing import Any
 import click
 import platformdirs
 
-from schemas.limits import DEFAULT_UPLOAD_BYTES
-from schemas.settings import MAX_MISSED_CLEAVAGES, MAX_PEPTIDE_LENGTH, PROTEASES, Digestion
+from schemas.limits import DEFAULT_BLOCK_CACHE_BYTES, DEFAULT_UPLOAD_BYTES
+from schemas.settings import LAYOUTS, MAX_MISSED_CLEAVAGES, MAX_PEPTIDE_LENGTH, PROTEASES, Digestion, Layout
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -35,7 +35,7 @@ def combine(*decorators: Decorator) -> Decorator:
 
 @dataclass(frozen=True, kw_only=True)
 class Site:
-    """Where the database and the log are, and what the user takes their digestion settings to be."""
+    """Where the database and the log are, and what the user takes their settings to be."""
 
     data_dir: Path
     database: str | None = field(default=None, repr=False)
@@ -43,6 +43,12 @@ class Site:
     """The fields of `KafkaOptions`."""
     session_timeout: float = 30.0
     digestion: dict[str, Any] = field(default_factory=dict)
+    layout: Layout | None = None
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The settings that the user stated."""
+        return self.digestion | _stated({"layout": self.layout})
 
     @property
     def projects_folder(self) -> Path:
@@ -131,6 +137,11 @@ def _site_options(*, writes: bool) -> Decorator:
             type=_choice(["keep", "remove", "both"]),
         ),
         rare("--decoys/--no-decoys", "Also digest each protein reversed.", default=None),
+        rare(
+            "--layout",
+            "A new database's default: rows. Packed peptides take a fifth of the disk, but SQL cannot read them.",
+            type=_choice(LAYOUTS),
+        ),
     )
 
 
@@ -154,6 +165,7 @@ def with_site(*, writes: bool) -> Decorator:
                 kafka=_stated(kafka) if kafka["servers"] else None,
                 session_timeout=kafka["session_timeout"],
                 digestion=digestion,
+                layout=given.pop("layout"),
             )
             return function(site, **given)
 
@@ -204,6 +216,13 @@ api_options = combine(
         default=DEFAULT_UPLOAD_BYTES / 1e9,
         show_default=True,
         help="The largest file that a project takes over HTTP.",
+    ),
+    option(
+        "--block-cache-mb",
+        type=click.IntRange(0, 2**22),
+        default=DEFAULT_BLOCK_CACHE_BYTES // 2**20,
+        show_default=True,
+        help="MiB of packed peptides that each process keeps in memory.",
     ),
     substring_index_option,
 )

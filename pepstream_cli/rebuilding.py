@@ -114,7 +114,10 @@ async def _prepare(session: Connection, log: EventLog, site: Site, force: bool, 
             stated = None
         if not force:
             check_log(old, log, stated)
-        settings = with_choices(stated.settings if stated else old.settings, site.digestion)
+        own_layout = (
+            {"layout": old.settings.layout} if old.log_id else {}
+        )  # databases that share a log may differ
+        settings = with_choices(stated.settings if stated else old.settings, own_layout | site.choices)
         stated = stated or await state_settings(log, None, settings)
         new = replace(await builds.create(session, settings), log_kind=log.kind, log_id=stated.log_id)
         await builds.bind(session, new, log.partitions)

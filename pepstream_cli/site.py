@@ -51,7 +51,7 @@ async def database_url(site: Site) -> AsyncIterator[str]:
 async def open_database(site: Site) -> AsyncIterator[Database]:
     """For reading. It does not touch the log, so it fixes nothing about a new database."""
     async with database_url(site) as url, Database.open(url) as database:
-        check_choices(await database.active_build(), site.digestion)
+        check_choices(await database.active_build(), site.choices)
         yield database
 
 
@@ -63,7 +63,7 @@ async def open_database_and_log(
         check_log_kind(await database.active_build(), site.kafka is not None)
         async with open_log(database, kafka_options(site)) as log:
             if binds:
-                await bind(database, log, site.digestion)
+                await bind(database, log, site.choices)
             if site.kafka:
                 for warning in await note_warnings(database, log, kafka_options(site)):
                     logger.warning("Warning: %s", warning)

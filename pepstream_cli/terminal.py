@@ -22,3 +22,7 @@ def say(line: str, *, is_remark: bool = False) -> None:
 
 def peptide_summary(peptides: PeptideSummary) -> str:
     return f"peptides: {peptides.added:,} added, {peptides.changed:,} changed, {peptides.removed:,} removed"
+
+
+def disk_size(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 1e9 else f"{size / 1e6:,.0f} MB"

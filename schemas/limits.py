@@ -27,6 +27,8 @@ MAX_WATCHED_PEPTIDES = 100_000
 MAX_WATCHLISTS = 100
 """Of one user."""
 DEFAULT_UPLOAD_BYTES = 20 * 10**9
+DEFAULT_BLOCK_CACHE_BYTES = 512 * 2**20
+"""Of packed peptides, in each process that answers queries."""
 MAX_EVENT_STREAMS = 200
 """Open at once, in one process."""
 

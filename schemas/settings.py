@@ -7,6 +7,10 @@ from msgspec import Struct
 Protease = Literal["trypsin", "trypsin/p", "lys-c", "arg-c", "glu-c", "asp-n", "chymotrypsin", "unspecific"]
 InitiatorMethionine = Literal["keep", "remove", "both"]
 
+Layout = Literal["rows", "packed"]
+"""How the peptides are stored: a row each, or in packed blocks."""
+
+LAYOUTS: tuple[Layout, ...] = get_args(Layout)
 PROTEASES: tuple[Protease, ...] = get_args(Protease)
 MAX_PEPTIDE_LENGTH = 255
 MAX_MISSED_CLEAVAGES = 20
@@ -41,7 +45,8 @@ class MassTable(Struct, frozen=True):
 
 
 class Settings(Struct, frozen=True):
-    """All that a peptide's row depends on, besides the proteins."""
+    """All that the stored peptides depend on, besides the proteins."""
 
     digestion: Digestion
     masses: MassTable
+    layout: Layout = "rows"

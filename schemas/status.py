@@ -4,7 +4,7 @@ import datetime
 
 from msgspec import Struct
 
-from schemas.settings import Digestion
+from schemas.settings import Digestion, Layout
 
 
 class Counts(Struct):
@@ -101,3 +101,6 @@ class Status(Struct):
     held_releases: list[HeldRelease] = []
     warnings: list[str] = []
     """What is wrong with the log, or puts it at risk."""
+    layout: Layout = "rows"
+    disk_bytes: int = 0
+    """Of the whole PostgreSQL database, with the embedded log and without the write-ahead log."""

@@ -9,6 +9,7 @@ import pytest
 from aiohttp.test_utils import TestServer
 from hypothesis import HealthCheck, settings
 
+from pepstream.peptides import merging, tiers
 from pepstream_cli.embedded_postgres import EmbeddedPostgres
 from pepstream_cli.options import Site
 from tests.support import kafka
@@ -62,6 +63,14 @@ def site(postgres, tmp_path):
     """An empty database with the embedded log."""
     with new_database(postgres) as url:
         yield Site(data_dir=tmp_path / "data", database=url)
+
+
+@pytest.fixture
+def tiny_blocks(monkeypatch):
+    """So small that they split and merge all the time, here and in the commands that the test starts."""
+    monkeypatch.setattr(tiers, "PEPTIDES_A_BLOCK", 4)
+    monkeypatch.setattr(merging, "MOST_TIERS", 3)
+    monkeypatch.setenv("PYTHONPATH", str(Path(kafka.__file__).with_name("tiny_blocks")), os.pathsep)
 
 
 @pytest.fixture

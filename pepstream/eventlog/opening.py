@@ -21,7 +21,7 @@ from schemas.events import SETTINGS_KEY, SettingsPut, UndecodableEventError, dec
 from schemas.settings import Digestion, Settings
 
 DigestionChoices = Mapping[str, Any]
-"""The fields of `Digestion` that the user gave. The others stay as the database has them."""
+"""The fields of `Digestion` that the user gave, and perhaps the `layout`. The others stay as the database has them."""
 
 logger = logging.getLogger(__name__)
 
@@ -54,12 +54,15 @@ async def bind(database: Database, log: EventLog, choices: DigestionChoices) -> 
                 stated = await stated_settings(log, build)
                 if stated is None:
                     stated = await state_settings(log, None, with_choices(build.settings, choices))
-                build = Build(build.id, stated.settings, log.kind, stated.log_id)
+                settings = msgspec.structs.replace(
+                    stated.settings, layout=choices.get("layout", stated.settings.layout)
+                )
+                build = Build(build.id, settings, log.kind, stated.log_id)
                 await builds.bind(connection, build, log.partitions)
     stated = await stated_settings(log, build)
     check_log(build, log, stated)
     check_choices(build, choices)
-    if stated and stated.settings != build.settings:
+    if stated and stated.settings != msgspec.structs.replace(build.settings, layout=stated.settings.layout):
         logger.warning(
             "The log states other digestion settings than the tables have; `pepstream rebuild` adopts them"
         )
@@ -95,10 +98,10 @@ async def state_settings(log: EventLog, log_id: str | None, settings: Settings) 
 
 
 def with_choices(settings: Settings, choices: DigestionChoices) -> Settings:
+    chosen = {**_choosable(settings), **choices}
+    layout = chosen.pop("layout")
     try:
-        return Settings(
-            Digestion(**{**msgspec.structs.asdict(settings.digestion), **choices}), settings.masses
-        )
+        return Settings(Digestion(**chosen), settings.masses, layout)
     except ValueError as error:
         raise PepstreamError(str(error)) from error
 
@@ -123,7 +126,7 @@ def check_log(build: Build, log: EventLog, stated: SettingsPut | None) -> None:
 
 
 def check_choices(build: Build, choices: DigestionChoices) -> None:
-    stored = msgspec.structs.asdict(build.settings.digestion)
+    stored = _choosable(build.settings)
     differences = [
         f"{name.replace('_', '-')} is {str(stored[name]).lower()}, not {str(value).lower()}"
         for name, value in choices.items()
@@ -131,6 +134,10 @@ def check_choices(build: Build, choices: DigestionChoices) -> None:
     ]
     if differences and build.log_id:
         raise PepstreamError(
-            f"the database has other digestion settings: {'; '.join(differences)}. "
+            f"the database has other settings: {'; '.join(differences)}. "
             "Leave these options out, or run `pepstream rebuild` with them"
         )
+
+
+def _choosable(settings: Settings) -> dict[str, Any]:
+    return msgspec.structs.asdict(settings.digestion) | {"layout": settings.layout}

@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from pepstream.eventlog.log import EventLog
+from pepstream.peptides import peptide_store
 from pepstream.storage import locks, positions, progress, releases, watch_position
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -36,7 +37,7 @@ async def wait_until_applied(
     """Until the build (or the active one) reflects the log as it is now.
 
     Events that arrive meanwhile are not waited for. Without `peptides`, the tables of proteins and taxa are
-    enough. With `tidy`, unused sets must be gone too.
+    enough. With `tidy`, unused sets must be gone too, and due merges done.
     """
     log_ends = partial(retrying, log.ends, "Reading the log's end", patience=COMMAND_PATIENCE)
     wanted: Offsets = await log_ends()
@@ -49,6 +50,9 @@ async def wait_until_applied(
         try:
             async with database.transaction(watched) as connection:
                 now = await progress.read(connection)
+                is_untidy = tidy and (
+                    now.needs_tidying or await peptide_store(watched.settings).needs_maintenance(connection)
+                )
                 awaited = revisions.get(watched.id, now.revision)
                 is_unwatched = (
                     peptides
@@ -68,7 +72,7 @@ async def wait_until_applied(
                 or now.has_unnamed_release
                 or is_unwatched
             )
-            if not peptides or not (owed or (tidy and now.needs_tidying and now.revision == revision)):
+            if not peptides or not (owed or (is_untidy and now.revision == revision)):
                 return True
         if watcher:
             await watcher(now, wanted)

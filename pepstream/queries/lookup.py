@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pepstream.peptides import peptide_store
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.lca import lowest_common_ancestors
 from pepstream.proteomics.member_lists import differences, pack_ids, portions, unpack_ids
@@ -19,6 +20,7 @@ from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints, pack_text
 from pepstream.proteomics.taxonomy import Tree
 from pepstream.queries import origins
 from pepstream.queries.errors import NotFoundError, QueryError
+from pepstream.queries.set_flags import flags_of_sets
 from pepstream.storage import peptide_reads, protein_sets, set_members, taxonomy
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import MIN_LENGTH, SubstringIndex, View
@@ -216,7 +218,7 @@ async def _containing(sequences: Sequence[str], how: Matching, view: View | None
 
 async def _stored(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> _Matches:
     keys = peptide_keys(pack_texts(sequences), snapshot.settings.masses)
-    asked, set_ids, stored = await peptide_reads.by_keys(snapshot.connection, *keys)
+    asked, set_ids, stored = await peptide_store(snapshot.settings).by_keys(snapshot.connection, *keys)
     if how.equate_il:
         sequences, stored = (equate_il(",".join(each)).split(",") for each in (sequences, stored))
     is_match = np.fromiter(map(eq, map(sequences.__getitem__, asked.tolist()), stored), np.bool_, len(asked))
@@ -228,7 +230,7 @@ async def _stored(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -
 
 
 async def _stored_flags(snapshot: Snapshot, matches: _Matches) -> tuple[Array, peptide_reads.SetFlags]:
-    flags = await peptide_reads.set_flags(snapshot.connection, matches.set_ids)
+    flags = await flags_of_sets(snapshot, matches.set_ids)
     starts = np.flatnonzero(np.diff(matches.keys, prepend=-1))
     if len(starts) == len(matches.keys):
         return matches.keys, flags

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pepstream.peptides import peptide_store
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
@@ -94,8 +95,8 @@ async def rows_in(
     """The ranges ascend and do not overlap. The pieces ascend too, and never split the peptides of one mass."""
     most = at_once
     while len(lows):
-        rows = await peptide_reads.in_ranges(
-            snapshot.connection, snapshot.settings.masses, lows, highs, most, holding
+        rows = await peptide_store(snapshot.settings).in_ranges(
+            snapshot.connection, lows, highs, most, holding
         )
         if len(rows.mass) < most:
             if len(rows.mass):

@@ -86,13 +86,15 @@ async def bind(connection: Connection, build: Build, partitions: Mapping[Topic, 
     await connection.execute(SQL["bind"], build.id, settings, build.log_kind, build.log_id)
     await enter(connection, build.id)
     await connection.executemany(SQL["add_positions"], partitions.items())
+    if build.settings.layout != "rows" and (await active(connection)).id == build.id:
+        await _point_views(connection, build)
 
 
 async def activate(connection: Connection, build: Build, patience: float = 0) -> None:
     """Raises `LockNotAvailableError` if the views stay in use for `patience` seconds, unless that is 0."""
     await connection.execute(f"SET LOCAL lock_timeout = {int(patience * 1000)}")
     await enter(connection, build.id)
-    await connection.execute(migrations.views())
+    await _point_views(connection, build)
     await connection.execute(SQL["activate"], build.id)
 
 
@@ -110,6 +112,12 @@ async def drop_inactive(connection: Connection) -> None:
 
 async def identity(connection: Connection) -> str:
     return str(await connection.fetchval(SQL["identity"]))
+
+
+async def _point_views(connection: Connection, build: Build) -> None:
+    await connection.execute(migrations.views())
+    if build.settings.layout == "packed":
+        await connection.execute(SQL["close_peptide_view"])
 
 
 async def _format_version(connection: Connection) -> int:

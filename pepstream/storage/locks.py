@@ -30,6 +30,8 @@ class Lock(IntEnum):
     """Shared by publishers from a complete release's first event until its label is in the log; key 0."""
     REPACKING = 0x7065700B
     """One worker at a time rebuilds loose indexes; key 0."""
+    MERGING = 0x7065700C
+    """One merge of a slice's tiers at a time; the key is made of the build's id and the slice's number."""
 
 
 async def take(connection: Connection, lock: Lock, key: int = 0) -> None:

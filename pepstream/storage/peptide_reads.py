@@ -1,4 +1,4 @@
-"""What queries read from the peptides and their sets."""
+"""What queries read of the peptides' sets, and the forms in which they get peptides."""
 
 from collections.abc import AsyncIterator, Sequence
 from typing import Any, NamedTuple
@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
-from pepstream.proteomics.peptide_key import peptide_keys
 from pepstream.proteomics.ragged import Ragged, pack_texts
 from pepstream.proteomics.set_metadata import listed
 from pepstream.storage import protein_sets, set_members
@@ -14,9 +13,9 @@ from pepstream.storage.binary import from_array
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
-from schemas.settings import MassTable
 
 SQL = load_sql("peptide_reads")
+IS_UPDATED = 4
 MEMBERS_AS_OBJECTS = 250_000
 """How many members a query turns into Python objects at once."""
 _SET_COLUMNS = (
@@ -58,44 +57,21 @@ class _LargeSetRow(tuple[Any, ...]):
         return super().__getitem__(_SET_COLUMNS.index(key) if isinstance(key, str) else key)
 
 
-async def by_keys(connection: Connection, mass: Array, hashes: Array) -> Candidates:
-    order = np.argsort(mass)  # neighbours share index pages
-    ((numbers, set_ids, text),) = await connection.fetch(
-        SQL["by_keys"], _literal(mass[order]), _literal(hashes[order])
-    )
-    asked = order[from_array(numbers, np.int64) - 1]
-    return Candidates(asked, from_array(set_ids, np.int32), text.split(",") if text else [])
-
-
-async def in_ranges(
-    connection: Connection,
-    masses: MassTable,
-    lows: Array,
-    highs: Array,
-    most: int,
-    holding: Sequence[str] = (),
-) -> PeptideRows:
-    """The lightest `most` in the inclusive ranges, which ascend and do not overlap.
-
-    `holding` may give for each range letters that its peptides must have, in that order.
-    """
-    patterns = ",".join(f"%{'%'.join(letters)}%" for letters in holding)
-    ((set_ids, joined),) = await connection.fetch(
-        SQL["in_ranges"], _literal(lows), _literal(highs), most, patterns
-    )
-    text = joined + b"," if joined else b""
-    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
-    letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)
-    sequences = Ragged(letters, np.append(0, commas - np.arange(len(commas))))
-    return PeptideRows(peptide_keys(sequences, masses)[0], from_array(set_ids, np.int32), sequences)
-
-
 async def set_flags(connection: Connection, set_ids: Array) -> SetFlags:
     """One row for each of the ids, which may repeat."""
+    return flags_from(*await set_summaries(connection, set_ids))
+
+
+async def set_summaries(connection: Connection, set_ids: Array) -> tuple[Array, Array]:
+    """The LCA of each, and its status in bits: 1 for Swiss-Prot, 2 for TrEMBL, and `IS_UPDATED`."""
     (columns,) = await connection.fetch(SQL["set_flags"], _literal(np.sort(set_ids)))
-    ids, lca, flags = (from_array(column, np.int32) for column in columns)
+    ids, lca, bits = (from_array(column, np.int32) for column in columns)
     rows = set_members.rows_of(set_ids, ids)
-    return SetFlags(lca[rows], flags[rows] & 1 > 0, flags[rows] & 2 > 0)
+    return lca[rows], bits[rows]
+
+
+def flags_from(lca: Array, bits: Array) -> SetFlags:
+    return SetFlags(lca, bits & 1 > 0, bits & 2 > 0)
 
 
 async def sets(connection: Connection, ids: Sequence[int]) -> list[Any]:

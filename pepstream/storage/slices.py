@@ -23,6 +23,11 @@ class Slice(NamedTuple):
     revision: int
     peptides: int
 
+    @property
+    def masses(self) -> tuple[Array, Array]:
+        """As one inclusive range, in 1e-9 Da."""
+        return np.array([self.low * DALTON]), np.array([self.high * DALTON - 1])
+
     def rows_in(self, ascending_masses: Array) -> range:
         return range(*np.searchsorted(ascending_masses, [self.low * DALTON, self.high * DALTON]))
 
@@ -51,6 +56,10 @@ async def claim_more(connection: Connection, first: Slice, most: int) -> list[Sl
 async def claim_all(connection: Connection, first: Slice) -> list[Slice]:
     """Locks every slice at the first's revision, waiting for its holder. None unless the first is the lowest."""
     return [Slice(*row) for row in await connection.fetch(SQL["claim_all"], first.number, first.revision)]
+
+
+async def lock(connection: Connection, part: Slice) -> None:
+    await connection.execute(SQL["lock"], part.number)
 
 
 async def advance(

@@ -54,4 +54,6 @@ async def read_status(
         dead_letters=[DeadLetterNote(*row) for row in await connection.fetch(SQL["dead_letters"], listed)],
         held_releases=list((await held_releases.by_source(connection)).values()),
         warnings=warnings,
+        layout=snapshot.settings.layout,
+        disk_bytes=await connection.fetchval(SQL["disk"]),
     )

@@ -5,13 +5,13 @@ from collections.abc import AsyncIterator, Iterator
 
 import numpy as np
 
+from pepstream.peptides import StoredPeptides, peptide_store
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.peptide_edits import ChangeDigest, Peptides, ProteinChanges, find_peptides
 from pepstream.proteomics.protein_set import digests_of
 from pepstream.proteomics.ragged import pack_texts
-from pepstream.storage import peptides, slices
+from pepstream.storage import slices
 from pepstream.storage.database import Snapshot
-from pepstream.storage.peptides import StoredPeptides
 from pepstream.verification.proteins import ProteinCheck
 from pepstream.verification.sets import SetCheck
 
@@ -28,13 +28,16 @@ class PeptideCheck:
             ChangeDigest, [nothing, *self._proteins.additions], snapshot.settings
         )
         self._proteins.additions.clear()
+        store = peptide_store(snapshot.settings)
+        for difference in await store.differences(snapshot.connection):
+            yield difference
         for part in await slices.read_all(snapshot.connection):
             expected, members = await asyncio.to_thread(
                 digest.edits, slices.bins_of([part], len(digest.counts))
             )
             set_digests = digests_of(members, expected.is_decoy)
             rows_found = np.zeros(len(expected.mass), np.int64)
-            async for stored in peptides.scan(snapshot.connection, part):
+            async for stored in store.scan(snapshot.connection, part):
                 rows = find_peptides(expected, stored.peptides)
                 np.add.at(rows_found, rows[rows >= 0], 1)
                 for difference in self._compare(stored, rows, set_digests):

@@ -3,11 +3,12 @@
 from collections.abc import AsyncIterator, Sequence
 from itertools import chain
 
+from pepstream.peptides import peptide_store
 from pepstream.proteomics.lca import lowest_common_ancestors
 from pepstream.proteomics.peptide_key import peptide_keys
 from pepstream.proteomics.ragged import pack_ints, pack_texts
 from pepstream.queries import lookup
-from pepstream.storage import peptide_reads, taxon_reads, taxonomy, watch_position, watchlists
+from pepstream.storage import taxon_reads, taxonomy, watch_position, watchlists
 from pepstream.storage.database import Snapshot
 from pepstream.storage.watch_position import Holder
 from pepstream.storage.watchlists import Seen, StoredList
@@ -28,7 +29,7 @@ async def portions(
     for at in range(0, len(sequences), _PEPTIDES_AT_ONCE):
         page = sequences[at : at + _PEPTIDES_AT_ONCE]
         had = await watchlists.protein_counts(connection, watchlist.id, page)
-        found = await peptide_reads.by_keys(
+        found = await peptide_store(snapshot.settings).by_keys(
             connection, *peptide_keys(pack_texts(page), snapshot.settings.masses)
         )
         sizes = await watch_position.set_sizes(connection, set(found.set_ids.tolist()))

@@ -11,7 +11,7 @@ from pepstream_cli.options import Site, option, with_site, writers_option
 def command(site: Site, force: bool, writers: int, accept_loss: bool) -> None:
     """Replay the log into fresh tables, then switch to them in one step.
 
-    The old tables stay in service until then. Digestion options that you give replace the stored ones.
+    The old tables stay in service until then. Digestion options and a --layout that you give replace the stored ones.
     """
     from pepstream_cli.rebuilding import rebuild
     from pepstream_cli.running import run

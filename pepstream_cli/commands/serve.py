@@ -11,7 +11,13 @@ from pepstream_cli.terminal import say
 @api_options
 @with_site(writes=False)
 def command(
-    site: Site, host: str, port: int, processes: int, max_upload_gb: float, substring_index: bool
+    site: Site,
+    host: str,
+    port: int,
+    processes: int,
+    max_upload_gb: float,
+    substring_index: bool,
+    block_cache_mb: int,
 ) -> None:
     """Run the API alone."""
     from pepstream_cli.running import run
@@ -23,7 +29,12 @@ def command(
         async with (
             open_database(site) as database,
             api_servers(
-                listener, database.url, index, processes, **project_settings(site, max_upload_gb)
+                listener,
+                database.url,
+                index,
+                processes,
+                block_cache_bytes=block_cache_mb * 2**20,
+                **project_settings(site, max_upload_gb),
             ) as api,
         ):
             say(f"Pepstream is at {api.address}")

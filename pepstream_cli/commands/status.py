@@ -4,7 +4,7 @@ import click
 import msgspec
 
 from pepstream_cli.options import Site, option, with_site
-from pepstream_cli.terminal import peptide_summary, plain
+from pepstream_cli.terminal import disk_size, peptide_summary, plain
 from schemas.status import Status
 
 
@@ -62,6 +62,8 @@ def _lines(status: Status) -> Iterator[str]:
         f" and {counts.user_taxa:,} user-made" if counts.user_taxa else ""
     )
     yield f"Digestion     {', '.join(rules)}"
+    yield f"Layout        {status.layout}"
+    yield f"Disk          {disk_size(status.disk_bytes)}"
     yield f"Log           {status.log or 'none yet'}"
     yield f"Workers       {status.activity.workers}"
     yield f"Backlog       {backlog.events:,} events, {backlog.residues:,} residues, {backlog.stale_sets:,} stale sets"

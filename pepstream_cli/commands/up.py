@@ -76,6 +76,7 @@ async def _up(site: Site, paths: tuple[str, ...], given: dict[str, Any]) -> None
                     outlet, agents, paths, PublishOptions(reading=ReadOptions(progress=sys.stderr.isatty()))
                 )
             settings = project_settings(site, given["max_upload_gb"])
+            settings["block_cache_bytes"] = given["block_cache_mb"] * 2**20
             async with api_servers(listener, database.url, index, given["processes"], **settings) as api:
                 say(f"Pepstream is at {api.address}")
                 if api.is_on_loopback:

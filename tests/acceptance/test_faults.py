@@ -16,10 +16,12 @@ from tests.support.tables import assert_export_matches
 
 
 @pytest.mark.timeout(300 * EFFORT)
-@pytest.mark.parametrize("log", ["embedded", "kafka"])
-def test_random_kills_leave_the_tables_of_the_final_input(log, request, model, tmp_path):
+@pytest.mark.parametrize(("log", "layout"), [("embedded", "rows"), ("kafka", "rows"), ("kafka", "packed")])
+def test_random_kills_leave_the_tables_of_the_final_input(log, layout, request, model, tmp_path):
     if log == "kafka":
         request.getfixturevalue("needs_kafka")
+    if layout == "packed":
+        request.getfixturevalue("tiny_blocks")
     final = related_proteins(4_000)
     other = [changed(each, sequence=each.sequence[3:], taxon_id=201) for each in final[::2]] + final[1::4]
     releases = [
@@ -28,7 +30,10 @@ def test_random_kills_leave_the_tables_of_the_final_input(log, request, model, t
     ]
     with Broker(tmp_path, quick_to_return) if log == "kafka" else nullcontext() as broker:
         run = FaultRun(
-            tmp_path, broker, [[*files, "--source=lab", "--complete", "--force"] for files in releases]
+            tmp_path,
+            broker,
+            [[*files, "--source=lab", "--complete", "--force"] for files in releases],
+            layout,
         )
         with run.server.in_use():
             run.run(kills=3 * EFFORT)

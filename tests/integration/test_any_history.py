@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
@@ -44,12 +45,13 @@ changes = st.one_of(st.fixed_dictionaries({name: values}) for name, values in fi
 
 
 class History(RuleBasedStateMachine):
-    def __init__(self, postgres):
+    def __init__(self, postgres, layout):
         super().__init__()
         self.folder, self.runner = Path(tempfile.mkdtemp()), asyncio.Runner()
         self.run, self.model = self.runner.run, Model()
         self.lasting, self.running = AsyncExitStack(), AsyncExitStack()
         self.site = Site(data_dir=self.folder, database=self.lasting.enter_context(new_database(postgres)))
+        self.site = replace(self.site, layout=layout)
         self.start()
 
     def start(self):
@@ -196,11 +198,12 @@ class History(RuleBasedStateMachine):
             ]
 
 
-def test_after_every_step_of_any_history_the_tables_equal_the_model(postgres):
+@pytest.mark.parametrize("layout", ["rows", "packed"])
+def test_after_every_step_of_any_history_the_tables_equal_the_model(postgres, tiny_blocks, layout):
     chosen = settings(
         max_examples=8 * EFFORT,
         stateful_step_count=18,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),
     )
-    run_state_machine_as_test(lambda: History(postgres), settings=chosen)
+    run_state_machine_as_test(lambda: History(postgres, layout), settings=chosen)

@@ -6,8 +6,9 @@ import socket
 import asyncpg
 import pytest
 
+from pepstream.peptides import rows as peptides
 from pepstream.storage import database as database_module
-from pepstream.storage import peptides, reindexing
+from pepstream.storage import reindexing
 from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.database import Database
 from pepstream.storage.retry import retrying

@@ -9,8 +9,8 @@ import pytest
 from msgspec.structs import replace as changed
 
 from consumers import peptide_agent, protein_agent
+from pepstream.peptides import rows as peptides_module
 from pepstream.proteomics import digestion as digestion_module
-from pepstream.storage import peptides as peptides_module
 from pepstream.storage import reindexing
 from pepstream.storage.database import Database
 from schemas.protein import Protein

@@ -87,6 +87,7 @@ class Lab:
         """Without what tells how the tables are laid out, or how busy they have been."""
         status = self.pepstream.status()
         del status["counts"]["protein_sets"], status["activity"], status["backlog"], status["revision"]
+        status.pop("disk_bytes", None)
         return status
 
     def belongings(self, token):

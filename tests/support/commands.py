@@ -59,6 +59,8 @@ class Pepstream:
     def at(cls, site, **settings):
         if site.kafka:
             settings |= {"kafka": site.kafka["servers"], "topic_prefix": site.kafka["topic_prefix"]}
+        if site.layout:
+            settings |= {"layout": site.layout}
         return cls(data_dir=site.data_dir, database=site.database, **settings)
 
     def start(self, *arguments, **options):

@@ -19,12 +19,12 @@ SESSION_TIMEOUT = 4
 class FaultRun:
     """`releases` are lists of arguments for `ingest`. They are published round and round; the last one ends it."""
 
-    def __init__(self, folder, broker, releases):
+    def __init__(self, folder, broker, releases, layout="rows"):
         self.folder, self.broker, self.releases = folder, broker, releases
         self.server = EmbeddedPostgres(folder / "server")
         kafka = {"kafka": broker.address} if broker else {}
         self.pepstream = Pepstream(
-            data_dir=folder, database=self.server.url, session_timeout=SESSION_TIMEOUT, **kafka
+            data_dir=folder, database=self.server.url, session_timeout=SESSION_TIMEOUT, layout=layout, **kafka
         )
         self.faults = Counter()
         self._turns = itertools.cycle(releases)

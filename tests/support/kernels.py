@@ -13,6 +13,7 @@ def main():
         pepstream = Pepstream(data_dir=folder)
         pepstream("ingest", DEMO_TAXDUMP, DEMO_PROTEINS)
         pepstream("lookup", "VVYPWTQ", "--match=substring")
+        pepstream("rebuild", "--layout=packed")
 
 
 if __name__ == "__main__":

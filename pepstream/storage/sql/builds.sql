@@ -51,3 +51,9 @@ UPDATE pepstream.installation SET format_version = $1;
 -- Differs between a database and a dump of it that was restored elsewhere.
 SELECT left(md5(system_identifier || '/' || oid), 12)
 FROM pg_control_system(), pg_database WHERE datname = current_database();
+
+-- name: close_peptide_view
+-- The table behind it has only the recent changes of a packed database, which must never pass for all peptides.
+CREATE OR REPLACE VIEW pepstream.peptidehash_2_proteinsetenum AS
+SELECT absent AS peptidehash, absent::integer AS proteinsetenum, absent AS mass, absent::text COLLATE "C" AS sequence
+FROM refuse_packed_peptides() AS refusal(absent);

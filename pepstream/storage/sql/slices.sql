@@ -13,6 +13,9 @@ SELECT number, low, high, revision, peptides FROM slice
 WHERE revision = $2 AND $1 = (SELECT min(number) FROM slice WHERE revision = $2)
 ORDER BY number FOR UPDATE;
 
+-- name: lock
+SELECT FROM slice WHERE number = $1 FOR UPDATE;
+
 -- name: advance
 WITH n AS (
     SELECT * FROM unnest($3::integer[], $4::bigint[], $5::bigint[], $6::bigint[]) AS n(number, added, changed, removed)

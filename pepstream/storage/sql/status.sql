@@ -26,3 +26,7 @@ SELECT file, line, cause, accession, excerpt, rejected_at FROM (
 
 -- name: dead_letters
 SELECT topic, partition, "offset", cause FROM dead_letter ORDER BY "offset" DESC LIMIT $1;
+
+-- name: disk
+-- Asking for the size of a table would have to wait for a load that has locked it.
+SELECT pg_database_size(current_database());

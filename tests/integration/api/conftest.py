@@ -2,25 +2,32 @@ import asyncio
 
 import pytest
 
+from pepstream.peptides import tiers
 from pepstream_cli.options import Site
 from tests.integration.api import world
 from tests.integration.api.client import running_api
 from tests.support.postgres import new_database
+from tests.support.samples import related_proteins
 from tests.support.stack import running_stack
 
 
-@pytest.fixture(scope="session")
-def loaded_site(postgres, tmp_path_factory):
-    """Tests must not change it."""
+@pytest.fixture(scope="session", params=["rows", "packed"])
+def loaded_site(request, postgres, tmp_path_factory):
+    """Tests must not change it. Packed, it has several tiers, recent rows, and marks of removed peptides."""
     folder = tmp_path_factory.mktemp("api")
 
     async def load(site):
         async with running_stack(site) as stack:
             await stack.ingest(world.taxdump(folder / "taxdump"))
-            await stack.put(*world.proteins())
+            proteins, passing = list(world.proteins()), related_proteins(40, seed=9, prefix="PASSING")
+            for some in (proteins[::2], passing, proteins[1:-2:2]):
+                await stack.put(*some)
+            await stack.delete(*(each.accession for each in passing))
+            await stack.put(*proteins[-2:])
 
-    with new_database(postgres) as url:
-        site = Site(data_dir=folder / "data", database=url, digestion={"decoys": True})
+    with new_database(postgres) as url, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tiers, "PEPTIDES_A_BLOCK", 16)
+        site = Site(data_dir=folder / "data", database=url, digestion={"decoys": True}, layout=request.param)
         asyncio.run(load(site))
         yield site
 

@@ -77,7 +77,7 @@ export default async function view({ signal }) {
     releases.show(history.releases, status.releases);
     rejected.show(status.rejected, status.rejected_count);
     deadLetters.show(status.dead_letters, status.dead_letter_count);
-    settings.show(status.digestion, status.log);
+    settings.show(status.digestion, status.log, status.layout, Math.round(status.disk_bytes / 1e6));
     mark.set(true);
   }
 
@@ -238,7 +238,7 @@ function deadLetterCard(rows, total) {
   );
 }
 
-function digestionFacts(digestion, log) {
+function digestionFacts(digestion, log, layout, megabytes) {
   return facts([
     ["Protease", `${digestion.protease}${digestion.semi_specific ? ", semi-specific" : ""}`],
     [
@@ -248,5 +248,7 @@ function digestionFacts(digestion, log) {
     ["First methionine", METHIONINE[digestion.initiator_methionine]],
     ["Reversed decoys", digestion.decoys ? "Yes" : "No"],
     ["Event log", { embedded: "Embedded in PostgreSQL", kafka: "Kafka" }[log]],
+    ["Layout", { rows: "A row for each peptide", packed: "Packed blocks" }[layout]],
+    ["Disk", `${count(megabytes)} MB`],
   ]);
 }

@@ -1,22 +1,30 @@
-"""Bulk reads and writes of the peptide table."""
+"""The layout `rows`: a row for each peptide, in a table with a partition for each slice."""
 
 import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pepstream.peptides.interface import StoredPeptides
+from pepstream.peptides.repacking import repack
 from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.peptide_edits import Peptides, find_peptides
+from pepstream.proteomics.peptide_key import peptide_keys
 from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.storage.binary import copy_in, from_array
+from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
+from pepstream.storage.database import Database
+from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
+from pepstream.storage.peptide_reads import Candidates, PeptideRows
 from pepstream.storage.reindexing import keep_vacuum_out, without_indexes
 from pepstream.storage.slices import SLICES, Slice
+from schemas.settings import MassTable
 
-SQL = load_sql("peptides")
+SQL = load_sql("rows", __package__)
 
 ROWS_SCANNED_PER_PROBE = 6
 """Reading this many rows in order costs about as much as finding one by the index."""
@@ -28,11 +36,55 @@ _ROW_OVERHEAD = 38
 _u = np.uint64
 
 
-class StoredPeptides(NamedTuple):
-    """In no order."""
+class RowStore:
+    def __init__(self, masses: MassTable) -> None:
+        self._masses = masses
 
-    peptides: Peptides
-    set_ids: Array
+    async def by_keys(self, connection: Connection, mass: Array, hashes: Array) -> Candidates:
+        order = np.argsort(mass)  # neighbours share index pages
+        ((numbers, set_ids, text),) = await connection.fetch(
+            SQL["candidates"], _literal(mass[order]), _literal(hashes[order])
+        )
+        asked = order[from_array(numbers, np.int64) - 1]
+        return Candidates(asked, from_array(set_ids, np.int32), text.split(",") if text else [])
+
+    async def in_ranges(
+        self, connection: Connection, lows: Array, highs: Array, most: int, holding: Sequence[str] = ()
+    ) -> PeptideRows:
+        patterns = ",".join(f"%{'%'.join(letters)}%" for letters in holding)
+        ((set_ids, joined),) = await connection.fetch(
+            SQL["in_ranges"], _literal(lows), _literal(highs), most, patterns
+        )
+        text = joined + b"," if joined else b""
+        commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
+        letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)
+        sequences = Ragged(letters, np.append(0, commas - np.arange(len(commas))))
+        return PeptideRows(peptide_keys(sequences, self._masses)[0], from_array(set_ids, np.int32), sequences)
+
+    def scan(self, connection: Connection, part: Slice) -> AsyncIterator[StoredPeptides]:
+        return scan(connection, part)
+
+    def writer(self, connection: Connection, slices: Sequence[Slice]) -> "PeptideWriter":
+        return PeptideWriter(connection, slices)
+
+    async def needs_maintenance(self, connection: Connection) -> bool:
+        """Indexes get loose only under a running API, whose worker repacks them."""
+        return False
+
+    async def maintain(self, database: Database, build: Build) -> None:
+        await repack(database, build)
+
+    async def differences(self, connection: Connection) -> list[str]:
+        return []
+
+    def load_kernels(self) -> None:
+        """Its reads have none of their own."""
+
+
+async def all_rows(connection: Connection, part: Slice, *, removing: bool = False) -> StoredPeptides:
+    """Of a slice that has few."""
+    query = SQL["removed" if removing else "whole"].format(table=_table(part), columns=SQL["columns"])
+    return await _fetch(connection, query)
 
 
 async def scan(connection: Connection, part: Slice) -> AsyncIterator[StoredPeptides]:
@@ -77,14 +129,14 @@ class PeptideWriter:
         self._waiting: defaultdict[Slice | None, list[tuple[int, Array]]] = defaultdict(list)
 
     async def expect(self, counts: Array) -> None:
-        """Call it first, with the most peptides that each bin of one dalton may get."""
         for part in self._slices:
             if _is_most_of(part, int(counts[part.low : part.high].sum())):
                 await keep_vacuum_out(self._connection, _table(part))
 
-    async def move(self, peptides: Peptides, before: Array, after: Array) -> None:
-        """Each peptide from one set to another. Set 0 stands for no row."""
+    async def present_sets(self, peptides: Peptides) -> Array:
+        return await present_sets(self._connection, self._slices, peptides)
 
+    async def move(self, peptides: Peptides, before: Array, after: Array) -> None:
         def keys(rows: Array) -> list[list[Any]]:
             numbers = [column[rows].tolist() for column in (peptides.mass, peptides.hash, before)]
             return [*numbers, peptides.sequences.take(rows).texts()]
@@ -114,6 +166,10 @@ class PeptideWriter:
                     await copy_in(
                         self._connection, _table(part), ("mass", "hash", "set_id", "sequence"), encoded
                     )
+
+
+def _literal(values: Array) -> str:
+    return integer_array(values.tolist())
 
 
 def _is_most_of(part: Slice, new_rows: int) -> bool:
