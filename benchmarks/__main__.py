@@ -6,6 +6,8 @@ import psutil
 
 from benchmarks import answering, floors, kernels, report, strains, writing
 from benchmarks.bench import Bench
+from benchmarks.packed_report import packed_rows
+from benchmarks.strain_report import plot_strains, strain_rows
 from tests.support.samples import DEMO_PROTEINS
 
 PARTS = {
@@ -23,6 +25,20 @@ PARTS = {
         *(strains.strains, strains.strains_one_by_one),
     )
 }
+PACKED_PARTS = {
+    f"packed_{part.__name__}": part
+    for part in (
+        *(
+            writing.build,
+            answering.queries,
+            answering.live,
+            answering.merging,
+            writing.updates,
+            answering.kafka,
+        ),
+        *(writing.sizes, writing.churn),
+    )
+}
 _EXISTING = click.Path(exists=True, path_type=Path)
 
 
@@ -34,10 +50,17 @@ _EXISTING = click.Path(exists=True, path_type=Path)
     "--folder", type=click.Path(path_type=Path), default="benchmark-data", help="For databases and results."
 )
 @click.option(
-    "--size", "sizes", type=int, multiple=True, help="Proteins to grow to. Default: 575,000 and tenfold."
+    "--size",
+    "sizes",
+    type=int,
+    multiple=True,
+    help="Proteins to grow to. Default: 575,000 and tenfold; packed, 4 million.",
 )
 @click.option(
-    "--only", type=click.Choice(list(PARTS)), multiple=True, help="Later parts need `floors` and `build`."
+    "--only",
+    type=click.Choice([*PARTS, *PACKED_PARTS]),
+    multiple=True,
+    help="Later parts need `floors` and a `build`.",
 )
 def main(
     proteins: Path, taxdump: Path, text: Path, folder: Path, sizes: tuple[int, ...], only: tuple[str, ...]
@@ -45,10 +68,17 @@ def main(
     """Measure Pepstream on a protein file and a taxdump, and print each figure beside its target."""
     folder.mkdir(parents=True, exist_ok=True)
     bench = Bench(proteins.absolute(), taxdump.absolute(), text, folder.absolute(), list(sizes))
-    for name in only or PARTS:
-        PARTS[name](bench)
+    for name in only or PARTS | PACKED_PARTS:
+        (PARTS | PACKED_PARTS)[name](bench.in_layout("packed") if name in PACKED_PARTS else bench)
     print(f"\n{os.cpu_count()} cores, {psutil.virtual_memory().total / 2**30:.0f} GiB\n")
-    print(report.table(bench.figures))
+    print(
+        report.table(bench.figures),
+        report.table(bench.figures, packed_rows),
+        report.table(bench.figures, strain_rows),
+        sep="\n\n",
+    )
+    if "strain_50" in bench.figures:
+        plot_strains(bench.figures, folder / "time-against-strains.png")
     if {"build", "write_floor"} <= bench.figures.keys():
         report.plot(bench.figures, folder / "time-against-size.png")
 

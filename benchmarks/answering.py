@@ -7,6 +7,7 @@ import shutil
 import statistics
 import subprocess
 import time
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,24 +18,32 @@ from pyteomics import mass
 
 from benchmarks.bench import SOURCE, Bench, timed
 from benchmarks.corpus import mutated, with_changes, write_fasta
+from pepstream.peptides import peptide_store
 from pepstream_cli.options import Site
 from schemas.protein import Protein
 from tests.support.commands import Pepstream, get_json
 from tests.support.kafka import Broker
-from tests.support.stack import running_stack
+from tests.support.stack import Stack, running_stack
 
 _JSON = {"Content-Type": "application/json"}
 _CARBAMIDOMETHYL, _OXIDATION = 57.021464, 15.994915
 
 
 def queries(bench: Bench) -> None:
-    data, peptides = bench.folder / "corpus", bench.sample(1_000_000)
+    data, peptides = bench.folder / bench.own("corpus"), bench.sample(1_000_000)
     pepstream = Pepstream(data_dir=data)
     bench.note(help=statistics.median(timed(data, "--help").seconds for _ in range(5)))
-    with pepstream.serving("serve", "--processes", 2) as address:
-        bench.note(pept2lca=asyncio.run(request_rate(f"{address}/api/v2/pept2lca", "input", peptides)))
+    index = "--substring-index" if bench.layout == "rows" else "--no-substring-index"
+    with pepstream.serving("serve", "--processes", 2, index) as address:
+        if bench.layout == "rows":  # it reads no stored peptide
+            bench.note(pept2lca=asyncio.run(request_rate(f"{address}/api/v2/pept2lca", "input", peptides)))
         bench.note(lca=asyncio.run(request_rate(f"{address}/v1/lca", "sequences", peptides)))
         bench.note(**asyncio.run(_mass_searches(address, peptides)))
+    if bench.layout == "packed":
+        with pepstream.serving("serve", "--processes", 2, index, "--block-cache-mb=0") as address:
+            bench.note(
+                cold_lca=asyncio.run(request_rate(f"{address}/v1/lca", "sequences", peptides[:100_000]))
+            )
     started = time.perf_counter()
     with pepstream.serving("up") as address:
         get_json(f"{address}/v1/peptides/{peptides[0]}")
@@ -49,6 +58,23 @@ def live(bench: Bench) -> None:
             times, failures = asyncio.run(_look_ups_during(ingest, address, bench.sample(1_000_000)))
     assert ingest.returncode == 0
     bench.note(busy_look_up=float(np.percentile(times, 99)), busy_look_ups=len(times), busy_failures=failures)
+
+
+def merging(bench: Bench) -> None:
+    """Single entries, for as long as the merges last that follow a release with a fifth of its entries changed."""
+
+    async def is_over(stack: Stack) -> bool:
+        async with stack.database.snapshot() as snapshot:
+            return not await peptide_store(snapshot.settings).needs_maintenance(snapshot.connection)
+
+    release = write_fasta(bench.folder / "changed.fasta", with_changes(bench.proteins, 0.2))
+    with (
+        bench.copy_of("corpus") as data,
+        Pepstream(data_dir=data).serving("up", "--no-substring-index") as address,
+    ):
+        timed(data, "ingest", release, SOURCE, "--complete")
+        times = asyncio.run(_times_to_visible(bench.proteins, Site(data_dir=data), address, 0.05, is_over))
+    bench.note(merging_visible=float(np.percentile(times, 99)), merging_entries=len(times))
 
 
 def kafka(bench: Bench) -> None:
@@ -126,6 +152,16 @@ async def time_to_visible(
     proteins: list[Protein], site: Site, address: str, divergence: float = 0.05
 ) -> float:
     """The 99th percentile for 200 new homologues of real proteins, after one that opens the connections."""
+    return float(np.percentile(await _times_to_visible(proteins, site, address, divergence), 99))
+
+
+async def _times_to_visible(
+    proteins: list[Protein],
+    site: Site,
+    address: str,
+    divergence: float,
+    is_over: Callable[[Stack], Awaitable[bool]] | None = None,
+) -> list[float]:
     rng, times = np.random.default_rng(5), []
     async with running_stack(site) as stack, aiohttp.ClientSession() as http:
         async with http.post(f"{address}/api/v2/pept2lca", json={"input": ["PEPTIDEK"]}) as reply:
@@ -141,7 +177,9 @@ async def time_to_visible(
                 await asyncio.sleep(0.003)
             times.append(time.perf_counter() - started)
             await asyncio.sleep(rng.uniform(0, 0.1))
-    return float(np.percentile(times[1:], 99))
+            if is_over and number and await is_over(stack):
+                break
+    return times[1:]
 
 
 async def _look_ups_during(

@@ -1,5 +1,6 @@
 """What every measurement needs: the inputs, databases to start from, and a timed `pepstream`."""
 
+import copy
 import json
 import shutil
 import subprocess
@@ -19,7 +20,7 @@ from pepstream.proteomics.mass import current_mass_table
 from pepstream.proteomics.peptide_edits import ChangeDigest, Peptides, ProteinChanges
 from pepstream.proteomics.ragged import pack_texts
 from schemas.protein import Protein
-from schemas.settings import Digestion, Settings
+from schemas.settings import Digestion, Layout, Settings
 from tests.support.commands import Pepstream
 
 SOURCE = "--source=bench"
@@ -41,6 +42,16 @@ class Bench:
     text_file: Path
     folder: Path
     sizes: list[int]
+    layout: Layout = "rows"
+    """Each has databases of its own. The names of the figures of `packed` start with `packed_`."""
+
+    def in_layout(self, layout: Layout) -> "Bench":
+        other = copy.copy(self)
+        other.layout, other.figures = layout, self.figures
+        return other
+
+    def own(self, name: str) -> str:
+        return name if self.layout == "rows" else f"{self.layout}_{name}"
 
     @cached_property
     def figures(self) -> dict[str, float]:
@@ -49,7 +60,7 @@ class Bench:
         return json.loads(path.read_text()) if path.exists() else {}
 
     def note(self, **figures: float) -> None:
-        self.figures.update(figures)
+        self.figures.update(figures := {self.own(name): value for name, value in figures.items()})
         (self.folder / "figures.json").write_text(json.dumps(self.figures, indent=1))
         print(*(f"{name} = {value:.4g}" for name, value in figures.items()), sep="\n", flush=True)
 
@@ -81,9 +92,9 @@ class Bench:
 
     def seed(self, name: str, *options: str) -> tuple[Path, Timing]:
         """A database with the taxonomy and a fiftieth of the proteins, and the time that the taxonomy took."""
-        data = self.folder / name
+        data = self.folder / self.own(name)
         shutil.rmtree(data, ignore_errors=True)
-        timing = timed(data, "ingest", self.taxdump, *options)
+        timing = timed(data, "ingest", self.taxdump, f"--layout={self.layout}", *options)
         some = write_fasta(self.folder / "some.fasta", self.proteins[::_SHARE_HELD_ALREADY])
         timed(data, "ingest", some, SOURCE, *options)
         return data, timing
@@ -92,7 +103,7 @@ class Bench:
     def copy_of(self, name: str) -> Iterator[Path]:
         data = self.folder / "copy"
         shutil.rmtree(data, ignore_errors=True)
-        subprocess.run(["cp", "-a", self.folder / name, data], check=True)
+        subprocess.run(["cp", "-a", self.folder / self.own(name), data], check=True)
         subprocess.run(["sync"], check=True)
         try:
             yield data

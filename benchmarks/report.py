@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from math import isnan, nan
 from pathlib import Path
 
@@ -12,9 +12,11 @@ Row = tuple[str, str, float, str, float]
 """The work, what was measured, the figure that is judged, the target with its sign, and the target's value."""
 
 
-def table(figures: Mapping[str, float]) -> str:
+def table(
+    figures: Mapping[str, float], rows: Callable[[Mapping[str, float]], Iterator[Row]] | None = None
+) -> str:
     lines = ["| Work | Measured | Target | Met |", "|---|---|---|---|"]
-    for work, measured, figure, target, limit in _rows(defaultdict(lambda: nan, figures)):
+    for work, measured, figure, target, limit in (rows or _rows)(defaultdict(lambda: nan, figures)):
         if not isnan(figure):
             is_met = figure >= limit if target.startswith("≥") else figure <= limit
             lines.append(

@@ -21,7 +21,7 @@ from tests.support.commands import Pepstream, eventually
 from tests.support.model import digest
 from tests.support.postgres import execute, fetch
 
-STRAIN_COUNTS = (50, 200, 500, 1000, 2000)
+STRAIN_COUNTS = (50, 500, 2000)
 _PROTEINS_A_STRAIN = 1_000
 _BACTERIAL_LENGTH = 310
 _REPEATS = 3

@@ -22,32 +22,40 @@ from tests.support.stack import running_stack
 _DISK = """
     SELECT sum(pg_total_relation_size(oid))::bigint FROM pg_class
     WHERE relnamespace = 'pepstream_build_1'::regnamespace AND relkind = 'r'
-      AND relname ~ '^(peptide_|protein$|protein_set$|member_chunk$|set_usage$|shadowed_protein$|withdrawn_protein$)'"""
+      AND relname ~ '^(peptide_.*|block|tier|(shadowed_|withdrawn_)?protein|protein_set|member_chunk|set_usage)$'"""
+_PEPTIDE_DISK = _DISK.partition("AND relname")[0] + "AND relname ~ '^(peptide_|block$|tier$)'"
+_LOG_DISK = """
+    SELECT pg_total_relation_size('pepstream_log.event') - size FROM pepstream_log.topic WHERE name = 'taxonomy'"""
 _IS_PACKED = """
     SELECT max(visible_at) < now() - interval '5 s'
        AND NOT EXISTS (SELECT FROM pg_stat_activity WHERE query ^@ 'REINDEX')
     FROM pepstream_build_1.revision"""
 _VACUUM_IS_DUE = """
     SELECT FROM pg_stat_user_tables
-    WHERE relname ~ '^(peptide_|protein$|protein_set$|set_usage$)' AND n_dead_tup > 50 + 0.02 * n_live_tup
+    WHERE relname ~ '^(peptide_|block$|protein$|protein_set$|set_usage$)' AND n_dead_tup > 50 + 0.02 * n_live_tup
     UNION ALL SELECT FROM pg_stat_progress_vacuum"""
 
 
 def build(bench: Bench) -> None:
     """Leaves the databases `seed` and `corpus` for the other parts."""
-    timed(bench.folder / "compiling", "ingest", DEMO_TAXDUMP, DEMO_PROTEINS)
+    timed(bench.folder / "compiling", "ingest", DEMO_TAXDUMP, DEMO_PROTEINS, f"--layout={bench.layout}")
     shutil.rmtree(bench.folder / "compiling")
     _, taxonomy = bench.seed("seed")
     with bench.copy_of("seed") as data:
         timing = timed(data, "ingest", bench.protein_file, SOURCE)
         peptides = Pepstream(data_dir=data).status()["counts"]["peptides"]
         with (server := EmbeddedPostgres(data)).in_use():
-            disk = fetch(server.url, _DISK)[0][0]
-        shutil.rmtree(bench.folder / "corpus", ignore_errors=True)
-        data.rename(bench.folder / "corpus")
+            _note_disk(bench, server.url, peptides, "")
+        shutil.rmtree(bench.folder / bench.own("corpus"), ignore_errors=True)
+        data.rename(bench.folder / bench.own("corpus"))
         data.mkdir()
     bench.note(taxonomy_load=taxonomy.seconds, build=timing.seconds, build_memory=timing.peak_bytes)
-    bench.note(proteins=len(bench.proteins), peptides=peptides, disk=disk / peptides)
+    bench.note(proteins=len(bench.proteins), peptides=peptides)
+
+
+def _note_disk(bench: Bench, url: str, peptides: float, suffix: str) -> None:
+    for name, query in (("disk", _DISK), ("peptide_disk", _PEPTIDE_DISK), ("log_disk", _LOG_DISK)):
+        bench.note(**{name + suffix: fetch(url, query)[0][0] / peptides})
 
 
 def index(bench: Bench) -> None:
@@ -59,7 +67,7 @@ def index(bench: Bench) -> None:
                 await substrings.settle()
             return time.perf_counter() - started
 
-    data = bench.folder / "corpus"
+    data = bench.folder / bench.own("corpus")
     seconds = asyncio.run(from_nothing(data))
     size = sum(each.stat().st_size for each in (data / "substrings").rglob("*"))
     bench.note(index=seconds, index_bytes=size / sum(len(each.sequence) for each in bench.proteins))
@@ -68,11 +76,12 @@ def index(bench: Bench) -> None:
 def updates(bench: Bench) -> None:
     same = write_fasta(bench.folder / "same.fasta", bench.proteins)
     changed = write_fasta(bench.folder / "changed.fasta", with_changes(bench.proteins, 0.01))
-    taxdump = write_changed_taxdump(bench.taxdump, bench.folder / "taxdump", 0.001)
     with bench.copy_of("corpus") as data:
         timed(data, "ingest", same, SOURCE, "--complete")  # whatever FASTA cannot say changes here, untimed
         bench.note(release=timed(data, "ingest", changed, SOURCE, "--complete").seconds)
-        bench.note(taxonomy_update=timed(data, "ingest", taxdump).seconds)
+        if bench.layout == "rows":
+            taxdump = write_changed_taxdump(bench.taxdump, bench.folder / "taxdump", 0.001)
+            bench.note(taxonomy_update=timed(data, "ingest", taxdump).seconds)
 
 
 def served(bench: Bench) -> None:
@@ -82,9 +91,9 @@ def served(bench: Bench) -> None:
     with bench.copy_of("seed") as data, Pepstream(data_dir=data).serving("up", "--no-substring-index"):
         bench.note(served_build=timed(data, "ingest", same, SOURCE).seconds)
         url = EmbeddedPostgres(data).url
-        bench.note(served_disk_at_once=fetch(url, _DISK)[0][0] / bench.figures["peptides"])
+        bench.note(served_disk_at_once=fetch(url, _DISK)[0][0] / bench.figures[bench.own("peptides")])
         eventually(lambda: time.sleep(0.5) or fetch(url, _IS_PACKED)[0][0], seconds=900)
-        bench.note(served_disk=fetch(url, _DISK)[0][0] / bench.figures["peptides"])
+        bench.note(served_disk=fetch(url, _DISK)[0][0] / bench.figures[bench.own("peptides")])
         execute(
             url, "VACUUM", "CHECKPOINT"
         )  # as autovacuum and the checkpointer would have, by the next release
@@ -108,15 +117,19 @@ def churn(bench: Bench) -> None:
             for file in files:
                 timed(data, "ingest", file, SOURCE)
                 eventually(lambda: time.sleep(0.5) or not fetch(server.url, _VACUUM_IS_DUE), seconds=900)
-            bench.note(**{f"disk_after_{number}": fetch(server.url, _DISK)[0][0] / bench.figures["peptides"]})
+            _note_disk(bench, server.url, bench.figures[bench.own("peptides")], f"_after_{number}")
 
 
 def sizes(bench: Bench) -> None:
-    for size in bench.sizes or (575_000, 10 * len(bench.proteins)):
+    for size in bench.sizes or (
+        (575_000, 10 * len(bench.proteins)) if bench.layout == "rows" else (4_000_000,)
+    ):
         path = write_fasta(bench.folder / "grown.fasta", grown(bench.proteins, size))
         with bench.copy_of("seed") as data:
             timing = timed(data, "ingest", path, SOURCE)
             peptides = Pepstream(data_dir=data).status()["counts"]["peptides"]
+            with (server := EmbeddedPostgres(data)).in_use():
+                _note_disk(bench, server.url, peptides, f"_{size}")
         path.unlink()
         bench.note(
             **{
