@@ -80,7 +80,7 @@ def read_ranges(
     weights = weights_by_byte(masses)
     room = 4 * len(starts) + 1024 * int(np.count_nonzero(is_whole)) + 2048
     while True:
-        owners, places = np.empty(room, np.int64), np.empty(room, np.int64)
+        owners, places = np.empty(room + 1, np.int64), np.empty(room, np.int64)
         count = _find(buffer, starts, ranges, is_whole, weights, masses.water, owners, places)
         if count <= room:
             break
@@ -171,6 +171,19 @@ def _letter(buffer: Array, record: int, position: int) -> int:
 
 
 @tight_kernel
+def _weigh(buffer: Array, record: int, weights: Array) -> int:
+    """Eight residues fill five bytes, which are read at once."""
+    length, mass = int(np.int64(buffer[_u(record)])), 0
+    for group in range(length // 8):
+        bits = _get(buffer, record + _RECORD + 5 * group, 5)
+        for position in range(8):
+            mass += weights[_u(_A + (bits >> 5 * position & 31))]
+    for position in range(length // 8 * 8, length):
+        mass += weights[_u(_letter(buffer, record, position))]
+    return mass
+
+
+@tight_kernel
 def _compare(buffer: Array, record: int, mass: int, other_mass: int, other_hash: int) -> int:
     """The sign of the record's key minus the other. Its hash is worked out only if the masses are the same."""
     if mass != other_mass:
@@ -196,6 +209,15 @@ def _seek(buffer: Array, start: int, count: int, mass: int, hash_: int) -> int:
 
 
 @tight_kernel
+def _warm(buffer: Array, start: int, size: int) -> int:
+    """Asks for these bytes' cache lines together, which is far quicker than a search that waits for each in turn."""
+    total = 0
+    for at in range(start, start + size, 64):
+        total += buffer[_u(at)]
+    return total
+
+
+@tight_kernel
 def _find(
     buffer: Array,
     starts: Array,
@@ -206,20 +228,19 @@ def _find(
     owners: Array,
     places: Array,
 ) -> int:
-    """Counts the records in the ranges, and notes as many of them as there is room for."""
+    """Counts the records in the ranges, and notes as many as `places` has room for. `owners` has a spare slot."""
     low_mass, low_hash, high_mass, high_hash = ranges
     found = 0
     for pair in range(len(starts)):
         start = starts[pair]
+        owners[-1] = _warm(buffer, start + _HEADER, _ENTRY * (_get(buffer, start + _CHECKSUM, 4) // _STRIDE))
         count = _get(buffer, start + _CHECKSUM, 4)
         entry = 0 if is_whole[pair] else _seek(buffer, start, count, low_mass[pair], low_hash[pair])
         record = start + _get(buffer, start + _HEADER + _ENTRY * entry + 16, 4)
         for _ in range(entry * _STRIDE, count):
             is_within = True
             if not is_whole[pair]:
-                mass = water
-                for position in range(buffer[_u(record)]):
-                    mass += weights[_u(_letter(buffer, record, position))]
+                mass = water + _weigh(buffer, record, weights)
                 if _compare(buffer, record, mass, high_mass[pair], high_hash[pair]) > 0:
                     break
                 is_within = _compare(buffer, record, mass, low_mass[pair], low_hash[pair]) >= 0

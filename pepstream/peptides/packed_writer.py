@@ -10,7 +10,7 @@ from pepstream.peptides.block_format import KeyRanges
 from pepstream.peptides.block_store import BlockStore
 from pepstream.peptides.interface import StoredPeptides
 from pepstream.peptides.tier_reader import BLOCKS_AT_ONCE, TierReader
-from pepstream.peptides.tiers import REMOVED, NewTier, Tier
+from pepstream.peptides.tiers import HIGH_MASS, LOW_MASS, REMOVED, NewTier, Tier
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.peptide_edits import Peptides, find_peptides
@@ -66,7 +66,7 @@ class PackedWriter:
                 continue
             low, high = peptides.mass[[within[0]]], peptides.mass[[within[-1]]]
             blocks = sum(
-                np.count_nonzero((t.keys.high_mass >= low) & (t.keys.low_mass <= high)) for t in held
+                np.count_nonzero((t.blocks[HIGH_MASS] >= low) & (t.blocks[LOW_MASS] <= high)) for t in held
             )
             if blocks * tiers.PEPTIDES_A_BLOCK < _PEPTIDES_READ_PER_SEARCH * len(within):
                 async for stored in self._reader.stream(low, high, held, BLOCKS_AT_ONCE):

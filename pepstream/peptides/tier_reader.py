@@ -1,7 +1,7 @@
 """Reads ranges of keys from the tiers of slices, as one list in which the highest tier counts."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,10 +10,10 @@ from pepstream.peptides.block_cache import CACHE
 from pepstream.peptides.block_format import KeyRanges, check_block, pack_blocks, read_ranges
 from pepstream.peptides.block_store import BlockStore
 from pepstream.peptides.interface import StoredPeptides
-from pepstream.peptides.tiers import REMOVED, Tier
+from pepstream.peptides.tiers import HIGH_HASH, HIGH_MASS, ID, LOW_HASH, LOW_MASS, POSITION, REMOVED, Tier
 from pepstream.proteomics.kernel import Array, kernel, tight_kernel
 from pepstream.proteomics.peptide_edits import Peptides
-from pepstream.proteomics.ragged import pack_bytes, pack_texts
+from pepstream.proteomics.ragged import offsets_of, pack_bytes, pack_texts
 from schemas.settings import MassTable
 
 BLOCKS_AT_ONCE = 512
@@ -38,19 +38,27 @@ class TierReader:
 
         Each slice comes with the ranges that lie in it and its tiers from the top down, in the order of the ranges.
         """
-        located = [np.empty((3, 0), np.int64)]
-        contents: dict[int, bytes] = {}
-        borders = [0]  # of the pairs at each depth, which give one sorted run
+        located, sources, keys = [np.empty((5, 0), np.int64)], [], np.array(ranges)
+        depths = [0]  # where the sources at each depth begin; together they give one sorted run
         for depth in range(max((len(tiers) for _, tiers in slices), default=0)):
             for rows, tiers in slices:
                 if depth < len(tiers):
-                    located.append(
-                        _locate(ranges, rows.start, rows.stop, tiers[depth].keys, tiers[depth].block_ids)
-                    )
-                    contents |= tiers[depth].contents
-            borders.append(sum(each.shape[1] for each in located))
-        asked, block_ids, is_whole = np.concatenate(located, axis=1)
-        pairs, stored = await self._search(block_ids, ranges.take(asked), is_whole > 0, contents)
+                    located.append(_locate(keys, rows.start, rows.stop, tiers[depth].blocks))
+                    sources.append(tiers[depth])
+            depths.append(len(sources))
+        counts = [each.shape[1] for each in located[1:]]
+        asked, columns, block_ids, positions, is_whole = np.concatenate(located, axis=1)
+        source_of_pair = np.repeat(np.arange(len(sources)), counts)
+
+        def cache(pair: int, content: bytes) -> None:
+            sources[source_of_pair[pair]].blocks[POSITION, columns[pair]] = CACHE.add(content)
+
+        contents = {id_: content for tier in sources for id_, content in tier.contents.items()}
+        starts = CACHE.starts(positions) if self._is_cached else np.full(len(asked), -1)
+        pairs, stored = await self._search(
+            block_ids, starts, ranges.take(asked), is_whole > 0, contents, cache
+        )
+        borders = offsets_of(counts)[depths]
         arguments = asked[pairs], stored, np.searchsorted(pairs, borders), self._keeps_marks
         return _highest(*arguments) if self._is_cached else await asyncio.to_thread(_highest, *arguments)
 
@@ -58,10 +66,10 @@ class TierReader:
         self, lows: Array, highs: Array, tiers: Sequence[Tier], blocks: int
     ) -> AsyncGenerator[StoredPeptides, None]:
         """The peptides of one slice in ascending ranges of mass, by key, from about so many blocks at a time."""
-        ranges, firsts = KeyRanges.of_masses(lows, highs), [lows[:0]]
+        keys, firsts = np.array(KeyRanges.of_masses(lows, highs)), [lows[:0]]
         for tier in tiers:
-            asked, first_masses, _ = _locate(ranges, 0, len(lows), tier.keys, tier.keys.low_mass)
-            firsts.append(np.maximum(first_masses, lows[asked]))
+            asked, columns, *_ = _locate(keys, 0, len(lows), tier.blocks)
+            firsts.append(np.maximum(tier.blocks[LOW_MASS, columns], lows[asked]))
         cuts = np.unique(np.sort(np.concatenate(firsts))[::blocks]).tolist()
         for start, end in pairwise([*cuts, int(highs[-1]) + 1]):
             within = (highs >= start) & (lows < end)
@@ -69,10 +77,15 @@ class TierReader:
             yield (await self.read(some, [(slice(0, len(some.low_mass)), tiers)]))[1]
 
     async def _search(
-        self, block_ids: Array, ranges: KeyRanges, is_whole: Array, contents: dict[int, bytes]
+        self,
+        block_ids: Array,
+        starts: Array,
+        ranges: KeyRanges,
+        is_whole: Array,
+        contents: dict[int, bytes],
+        cache: Callable[[int, bytes], None],
     ) -> tuple[Array, StoredPeptides]:
         """What each block has of its range, with the index of that pair, which ascends."""
-        starts = CACHE.places(block_ids.tolist()) if self._is_cached else np.full(len(block_ids), -1)
         pairs = np.flatnonzero(starts >= 0)
         owners, stored = read_ranges(
             CACHE.buffer, starts[pairs], ranges.take(pairs), is_whole[pairs], self._masses
@@ -82,7 +95,7 @@ class TierReader:
         found, missed = [(pairs[owners], stored)] if len(pairs) else [], np.flatnonzero(starts < 0)
         turns = np.cumsum(np.diff(block_ids[missed], prepend=0) != 0) // BLOCKS_AT_ONCE
         for pairs in np.split(missed, np.flatnonzero(np.diff(turns)) + 1):
-            ids, places = np.unique(block_ids[pairs], return_inverse=True)
+            ids, examples, places = np.unique(block_ids[pairs], return_index=True, return_inverse=True)
             fetched = contents | await self._blocks.get([id_ for id_ in ids.tolist() if id_ not in contents])
             arguments = ids.tolist(), fetched, places, ranges.take(pairs), is_whole[pairs]
             owners, stored = (
@@ -91,6 +104,10 @@ class TierReader:
                 else await asyncio.to_thread(self._read_fetched, *arguments)
             )
             found.append((pairs[owners], stored))
+            for id_, pair in (
+                zip(ids.tolist(), pairs[examples].tolist(), strict=True) if self._is_cached else ()
+            ):
+                cache(pair, fetched[id_])
         pairs, stored = (
             np.concatenate([each for each, _ in found]),
             StoredPeptides.joined([each for _, each in found]),
@@ -105,8 +122,6 @@ class TierReader:
     ) -> tuple[Array, StoredPeptides]:
         for id_ in ids:
             check_block(id_, fetched.get(id_))
-            if self._is_cached:
-                CACHE.add(id_, fetched[id_])
         buffer, starts = pack_bytes([fetched[id_] for id_ in ids])
         return read_ranges(buffer, starts[places], ranges, is_whole, self._masses)
 
@@ -116,7 +131,7 @@ def load_kernels(masses: MassTable) -> None:
     sample = StoredPeptides(Peptides(one, one, one < 0, pack_texts(["K"])), one.astype(np.int32))
     block, keys = pack_blocks(sample, np.arange(2), 1).values, KeyRanges.of_masses(one, one)
     check_block(1, block.tobytes())
-    read_ranges(block, one - 1, keys, _locate(keys, 0, 1, keys, one)[2] > 0, masses)
+    read_ranges(block, one - 1, keys, _locate(np.array(keys), 0, 1, np.ones((6, 1), np.int64))[4] > 0, masses)
     _highest(np.arange(2), StoredPeptides.joined([sample, sample]), np.arange(3), False)
 
 
@@ -148,24 +163,24 @@ def _count_below(masses: Array, hashes: Array, mass: int, hash_: int, is_equal_b
 
 
 @kernel
-def _locate(ranges: KeyRanges, start: int, stop: int, blocks: KeyRanges, labels: Array) -> Array:
-    """A column for each block that a range reaches into: the range's index, the block's label, and if all of it."""
+def _locate(ranges: Array, start: int, stop: int, blocks: Array) -> Array:
+    """A column for each block of a tier that one of these ranges reaches into.
+
+    Its rows are the range's index, the block's column, its id, its position, and whether the range has all of it.
+    """
+    low_mass, low_hash, high_mass, high_hash = ranges[0], ranges[1], ranges[2], ranges[3]
     firsts, ends = np.empty(stop - start, np.int64), np.empty(stop - start, np.int64)
-    for row in range(start, stop):
-        firsts[row - start] = _count_below(
-            blocks.high_mass, blocks.high_hash, ranges.low_mass[row], ranges.low_hash[row], False
-        )
-        ends[row - start] = _count_below(
-            blocks.low_mass, blocks.low_hash, ranges.high_mass[row], ranges.high_hash[row], True
-        )
-    pairs, filled = np.empty((3, np.maximum(ends - firsts, 0).sum()), np.int64), 0
-    for row in range(start, stop):
-        for block in range(firsts[row - start], ends[row - start]):
-            is_whole = (
-                ranges.low_mass[row] < blocks.low_mass[block]
-                and blocks.high_mass[block] < ranges.high_mass[row]
+    for at, row in enumerate(range(start, stop)):
+        firsts[at] = _count_below(blocks[HIGH_MASS], blocks[HIGH_HASH], low_mass[row], low_hash[row], False)
+        ends[at] = _count_below(blocks[LOW_MASS], blocks[LOW_HASH], high_mass[row], high_hash[row], True)
+    pairs, filled = np.empty((5, np.maximum(ends - firsts, 0).sum()), np.int64), 0
+    for at, row in enumerate(range(start, stop)):
+        for block in range(firsts[at], ends[at]):
+            pairs[0, filled], pairs[1, filled] = row, block
+            pairs[2, filled], pairs[3, filled] = blocks[ID, block], blocks[POSITION, block]
+            pairs[4, filled] = (
+                low_mass[row] < blocks[LOW_MASS, block] and blocks[HIGH_MASS, block] < high_mass[row]
             )
-            pairs[0, filled], pairs[1, filled], pairs[2, filled] = row, labels[block], is_whole
             filled += 1
     return pairs
 

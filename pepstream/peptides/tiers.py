@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pepstream.peptides import rows
-from pepstream.peptides.block_format import DamagedBlockError, KeyRanges, checksum, pack_blocks
+from pepstream.peptides.block_cache import NOWHERE
+from pepstream.peptides.block_format import DamagedBlockError, checksum, pack_blocks
 from pepstream.peptides.block_store import BlockStore, new_id
 from pepstream.peptides.interface import StoredPeptides
 from pepstream.proteomics.kernel import Array
@@ -24,14 +25,23 @@ SQL = load_sql("tiers", __package__)
 PEPTIDES_A_BLOCK = 512
 REMOVED = 2**31 - 1
 """In place of a set's id, and negated for a decoy: the peptide is gone, whatever lower tiers say."""
+ID, LOW_MASS, LOW_HASH, HIGH_MASS, HIGH_HASH, POSITION = range(6)
 
 
 class Tier(NamedTuple):
-    block_ids: Array
-    keys: KeyRanges
-    """The first and last of each block."""
+    blocks: Array
+    """A column for each block, and these rows: its id, its first and last key, and its position in the cache."""
     contents: dict[int, bytes]
     """The blocks of a tier that exists only in this process: the one that stands for a slice's recent rows."""
+
+    @staticmethod
+    def of(listed: Array) -> "Tier":
+        return Tier(np.vstack([listed, np.full(listed.shape[1], NOWHERE)]), {})
+
+    @property
+    def block_ids(self) -> Array:
+        ids: Array = self.blocks[ID]
+        return ids
 
 
 class SliceState(NamedTuple):
@@ -96,7 +106,7 @@ class NewTier:
         if len(stored.set_ids):
             tier, blocks = await asyncio.to_thread(_packed, stored)
             await self._blocks.put(tier.block_ids, blocks)
-            self._columns.append(np.array([tier.block_ids, *tier.keys]))
+            self._columns.append(tier.blocks[:POSITION])
             self._entries += len(stored.set_ids)
 
     async def save(self, connection: Connection, part: Slice, replacing: Sequence[int] = ()) -> None:
@@ -132,12 +142,13 @@ def _packed(stored: StoredPeptides) -> tuple[Tier, Ragged]:
     wanted = np.linspace(0, count, -(-count // PEPTIDES_A_BLOCK) + 1).astype(np.int64)
     borders, first_id = np.unique(starts[np.searchsorted(starts, wanted)]), new_id()
     first, last = borders[:-1], borders[1:] - 1
-    keys = KeyRanges(mass[first], hashes[first], mass[last], hashes[last])
-    return Tier(first_id + np.arange(len(first)), keys, {}), pack_blocks(stored, borders, first_id)
+    listed = np.array(
+        [first_id + np.arange(len(first)), mass[first], hashes[first], mass[last], hashes[last]]
+    )
+    return Tier.of(listed), pack_blocks(stored, borders, first_id)
 
 
 def _decoded(id_: int, content: bytes) -> Tier:
     if content[:8] != checksum(memoryview(content)[8:], id_):
         raise DamagedBlockError("tier", id_, "damaged")
-    ids, *keys = np.frombuffer(content, "<i8", offset=8).astype(np.int64).reshape(5, -1)
-    return Tier(ids, KeyRanges(*keys), {})
+    return Tier.of(np.frombuffer(content, "<i8", offset=8).reshape(POSITION, -1))

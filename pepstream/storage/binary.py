@@ -1,7 +1,8 @@
 """PostgreSQL's binary formats, to and from numpy, so that bulk data needs no Python object per row."""
 
+import asyncio
 import struct
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from itertools import chain
 
 import numpy as np
@@ -77,14 +78,27 @@ def encode_rows(columns: Sequence[Ragged]) -> Array:
 
 
 async def copy_in(connection: Connection, table: str, columns: Sequence[str], rows: Array) -> None:
-    async def pieces() -> AsyncIterator[bytes]:
-        yield _COPY_HEADER
-        for start in range(0, len(rows), _COPY_PIECE):
-            yield rows[start : start + _COPY_PIECE].tobytes()
-        yield _COPY_TRAILER
+    async def whole() -> AsyncIterator[Array]:
+        yield rows
 
     if len(rows):
-        await connection.copy_to_table(table, source=pieces(), columns=list(columns), format="binary")
+        await _copy(connection, table, columns, whole())
+
+
+async def copy_in_parts(connection: Connection, table: str, parts: Iterator[Mapping[str, Ragged]]) -> None:
+    """Each part is made and encoded in a thread, while PostgreSQL stores the one before. There is at least one."""
+
+    def encode_next() -> Array | None:
+        return encode_rows(list(part.values())) if (part := next(parts, None)) else None
+
+    async def encoded(rows: Array | None) -> AsyncIterator[Array]:
+        while rows is not None:
+            following = asyncio.get_running_loop().run_in_executor(None, encode_next)
+            yield rows
+            rows = await following
+
+    first = next(parts)
+    await _copy(connection, table, list(first), encoded(encode_rows(list(first.values()))))
 
 
 async def copy_columns(connection: Connection, table: str, columns: Mapping[str, Ragged]) -> None:
@@ -104,6 +118,19 @@ def from_arrays(sent: bytes | None, lengths: Array) -> Ragged:
     words, offsets = np.frombuffer(sent or b"", ">i4"), offsets_of(lengths)
     headers = np.repeat(np.cumsum(lengths > 0) * (_ARRAY_HEADER // 4), lengths)
     return Ragged(words[headers + 2 * np.arange(offsets[-1]) + 1].astype(np.int32), offsets)
+
+
+async def _copy(
+    connection: Connection, table: str, columns: Sequence[str], parts: AsyncIterator[Array]
+) -> None:
+    async def pieces() -> AsyncIterator[bytes]:
+        yield _COPY_HEADER
+        async for rows in parts:
+            for start in range(0, len(rows), _COPY_PIECE):
+                yield rows[start : start + _COPY_PIECE].tobytes()
+        yield _COPY_TRAILER
+
+    await connection.copy_to_table(table, source=pieces(), columns=list(columns), format="binary")
 
 
 def _arrays(element_type: int, counts: Array, elements: Ragged) -> Ragged:

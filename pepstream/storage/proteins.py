@@ -12,7 +12,7 @@ import numpy as np
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.ragged import Ragged, pack_bytes, pack_texts
 from pepstream.proteomics.set_metadata import ProteinKind
-from pepstream.storage.binary import copy_columns, from_array, numbers, optional_numbers, text_lists
+from pepstream.storage.binary import copy_in_parts, from_array, numbers, optional_numbers, text_lists
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
 from schemas.events import Copy, encode
@@ -20,6 +20,7 @@ from schemas.protein import MAX_IDENTIFIER_LENGTH, Domain, Protein, Term
 
 SQL = load_sql("proteins")
 
+_ROWS_A_PART = 2_500
 _EPOCH = datetime.date(2000, 1, 1)
 _JSONB_VERSION = b"\x01"
 _protein = msgspec.json.Decoder(Protein).decode
@@ -105,7 +106,9 @@ async def write(
     if withdrawn:
         await connection.execute(SQL["withdraw"], revision, withdrawn)
     if copies:
-        await copy_columns(connection, "protein", _columns(revision, copies))
+        listed = list(copies.items())
+        parts = (dict(listed[at : at + _ROWS_A_PART]) for at in range(0, len(listed), _ROWS_A_PART))
+        await copy_in_parts(connection, "protein", (_columns(revision, part) for part in parts))
 
 
 async def digest_held(connection: Connection, source: str, accession: str) -> bytes | None:

@@ -85,12 +85,12 @@ def test_a_damaged_block_with_a_right_checksum_is_never_read_out_of_bounds():
 @given(st.lists(st.integers(1, 70), max_size=60))
 def test_the_cache_gives_only_what_was_put_in_and_keeps_the_newest(sizes):
     cache, blocks = BlockCache(64), [bytes([id_]) * size for id_, size in enumerate(sizes)]
-    for id_, content in enumerate(blocks):
-        cache.add(id_, content)
-        places = cache.places(list(range(id_ + 1))).tolist()
-        assert (places[id_] >= 0) == (len(content) <= 64)
-        assert all(
-            cache.buffer[at : at + len(each)].tobytes() == each
-            for at, each in zip(places, blocks, strict=False)
-            if at >= 0
-        )
+    positions = []
+    for content in blocks:
+        positions.append(cache.add(content))
+        starts = cache.starts(np.array(positions)).tolist()
+        assert (starts[-1] >= 0) == (len(content) <= 64)
+        for at, each in zip(starts, blocks, strict=False):
+            assert at < 0 or cache.buffer[at : at + len(each)].tobytes() == each
+    cache.resize(1000)
+    assert (cache.starts(np.array(positions, np.int64)) == -1).all()
