@@ -16,7 +16,7 @@ kernels: .venv/installed-dev
 	$(TESTING) $(BIN)/python -m tests.support.kernels
 
 test: kernels
-	$(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder --durations 15
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

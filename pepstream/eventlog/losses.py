@@ -37,7 +37,11 @@ async def find_losses(database: Database, log: EventLog, old: Build, new: Build)
     schemas = {"old": f"pepstream_build_{old.id:d}", "new": f"pepstream_build_{new.id:d}"}
     async with database.transaction(old) as connection:
         stored = [each for each in await positions.read_in_full(connection) if each.topic == "proteins"]
-    applied_until = [each.last.published_at if each.last else 0 for each in stored]
+        last_change = await connection.fetchval(SQL["last_change"])
+    # Formats 1 to 3 stored no event's time, but each was published before the tables last changed.
+    applied_until = [
+        each.last.published_at if each.last else last_change * (each.next_offset > 0) for each in stored
+    ]
     async with database.session() as session:
         async with session.transaction():
             await allow_table_scans(session)

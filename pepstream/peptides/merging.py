@@ -4,7 +4,6 @@ A merge reads tiers that never change, and writes its blocks before it takes the
 meanwhile, and wait only while the list of tiers is switched.
 """
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import asyncpg
@@ -42,25 +41,36 @@ def tiers_to_merge(state: SliceState, waste: float = _WASTE_AT_REST) -> int:
     return count
 
 
-def is_due(states: Sequence[SliceState]) -> bool:
-    return any(tiers_to_merge(state) or state.recent_rows > tiers.PEPTIDES_A_BLOCK for state in states)
+async def due(connection: Connection) -> list[SliceState]:
+    """The slices whose rows are to be packed, or whose tiers are to be merged."""
+    states = [each for each in await tiers.states(connection) if tiers_to_merge(each) or _has_many_rows(each)]
+    waste = await _allowed_waste(connection) if states else 0
+    return [each for each in states if tiers_to_merge(each, waste) or _has_many_rows(each)]
 
 
 async def merge_due(database: Database, build: Build) -> None:
     async with database.transaction(build) as connection:
-        states = await tiers.states(connection)
+        states = await due(connection)
     for state in states:
-        if state.recent_rows > tiers.PEPTIDES_A_BLOCK:
+        if _has_many_rows(state):
             async with database.transaction(build) as connection:
                 await _lock(connection, state.part)
                 await tiers.pack_rows(connection, PostgresBlocks(connection), state.part)
-        if is_due([state]):
-            async with database.transaction(build) as connection:
-                merged = await _merge(connection, build, state.part)
-            if merged > max(
-                _ENTRIES_WORTH_A_VACUUM, state.part.peptides // 4
-            ):  # the next slice reuses the room
-                await _vacuum(database, build)
+        async with database.transaction(build) as connection:
+            merged = await _merge(connection, build, state.part)
+        if merged > max(_ENTRIES_WORTH_A_VACUUM, state.part.peptides // 4):  # the next slice reuses the room
+            await _vacuum(database, build)
+
+
+def _has_many_rows(state: SliceState) -> bool:
+    return state.recent_rows > tiers.PEPTIDES_A_BLOCK
+
+
+async def _allowed_waste(connection: Connection) -> float:
+    is_loading = (await revisions.backlog(connection)).residues or await locks.is_held(
+        connection, Lock.PUBLISHING
+    )
+    return _WASTE_IN_A_LOAD if is_loading else _WASTE_AT_REST
 
 
 async def _merge(connection: Connection, build: Build, part: Slice) -> int:
@@ -68,10 +78,7 @@ async def _merge(connection: Connection, build: Build, part: Slice) -> int:
     if not await locks.try_take(connection, Lock.MERGING, build.id * SLICES + part.number):
         return 0
     (state,) = await tiers.states(connection, part.low * DALTON, part.low * DALTON)
-    is_loading = (await revisions.backlog(connection)).residues or await locks.is_held(
-        connection, Lock.PUBLISHING
-    )
-    if not (count := tiers_to_merge(state, _WASTE_IN_A_LOAD if is_loading else _WASTE_AT_REST)):
+    if not (count := tiers_to_merge(state, await _allowed_waste(connection))):
         return 0
     blocks = PostgresBlocks(connection)
     old, new = (await tiers.tiers_of(connection, state, with_rows=False))[:count], NewTier(blocks)

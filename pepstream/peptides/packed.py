@@ -79,7 +79,7 @@ class PackedStore:
         return PackedWriter(connection, slices, PostgresBlocks(connection), self._masses)
 
     async def needs_maintenance(self, connection: Connection) -> bool:
-        return merging.is_due(await tiers.states(connection))
+        return bool(await merging.due(connection))
 
     async def maintain(self, database: Database, build: Build) -> None:
         await merging.merge_due(database, build)

@@ -61,6 +61,9 @@ _cached: dict[int, dict[int, Tier]] = {}
 async def states(connection: Connection, lightest: int = 0, heaviest: int = 2**62) -> list[SliceState]:
     """Of the slices that reach into these masses."""
     found = await connection.fetch(SQL["states"], lightest, heaviest)
+    for row in found:
+        if row["tiers"] != len(row[7]):
+            raise DamagedBlockError("slice", row["number"], "missing a tier")
     return [SliceState(Slice(*row[:5]), row[5], row[6], row[7], row[8]) for row in found]
 
 
@@ -118,6 +121,8 @@ class NewTier:
             )
         if replacing:
             await connection.execute(SQL["remove"], replacing)
+        if growth := bool(self._entries) - len(replacing):
+            await connection.execute(SQL["count"], part.number, growth)
 
 
 async def note_rows(connection: Connection, parts: Sequence[Slice], growth: Sequence[int]) -> None:

@@ -25,7 +25,7 @@ def find_witnesses(
     """`codes` gives the index in `kinds` of each member. A set that is not wanted gets none."""
     found = np.zeros((members.rows, 4), np.int32)
     if len(rows := np.flatnonzero(is_wanted & (members.lengths > 0))):
-        lineages = pack_ints([tree.lineage(kind.taxon_id) for kind in kinds])
+        lineages = pack_ints([tree.lineage(tree.current(kind.taxon_id)) for kind in kinds])
         statuses = np.array([{True: 1, False: 2, None: 0}[kind.is_reviewed] for kind in kinds], np.uint8)
         _pick(*members, codes, rows, *lineages, statuses, *summary, found)
         found[rows] = np.sort(found[rows])

@@ -169,7 +169,7 @@ async def remove_unused(connection: Connection) -> None:
     """Folds in all noted usage, and removes the sets and chunks that nothing has. Needs `Lock.SETS_IN_USE` too."""
     unused = [np.empty(0, np.int32)]
     while len((usage := await _take_usage(connection))[0]):
-        ids, changes = (column[usage[1] != 0] for column in usage)
+        ids, changes = usage
         counts, has_row = USUAL_PEPTIDES + changes, np.zeros(len(ids), np.bool_)
         ((lowest, highest),) = await connection.fetch(SQL["counted_range"])
         may_have_row = np.flatnonzero((ids >= lowest) & (ids <= highest))  # in a large load, few do
@@ -180,7 +180,7 @@ async def remove_unused(connection: Connection) -> None:
             counts[rows], has_row[rows] = from_array(sent[1], np.int32), True
         # A count of 0 gets a row too if later changes may follow, since they start from it.
         is_last = not await usage_backlog(connection)
-        is_new = ~has_row & ((counts != 0) | (not is_last))
+        is_new = ~has_row & (changes != 0) & ((counts != 0) | (not is_last))
         columns = {"set_id": numbers(ids[is_new]), "peptides": numbers(counts[is_new].astype(np.int32))}
         await copy_columns(connection, "set_usage", columns)
         unused.append(ids[counts == 0])

@@ -20,8 +20,10 @@ CREATE TABLE tier (
 ALTER TABLE tier ALTER blocks SET STORAGE EXTERNAL, ALTER blocks SET STATISTICS 0;
 CREATE INDEX ON tier (slice, height);
 
--- `recent_id` is new whenever the slice's rows change, so that a cache of them can tell.
-ALTER TABLE slice ADD recent_rows integer NOT NULL DEFAULT 0, ADD recent_id bigint NOT NULL DEFAULT 0;
+-- `recent_id` is new whenever the slice's rows change, so that a cache of them can tell. `tiers` counts the slice's
+-- tiers, so that a lost one is noticed.
+ALTER TABLE slice
+    ADD tiers integer NOT NULL DEFAULT 0, ADD recent_rows integer NOT NULL DEFAULT 0, ADD recent_id bigint NOT NULL DEFAULT 0;
 
 CREATE FUNCTION refuse_packed_peptides() RETURNS SETOF bigint LANGUAGE plpgsql STABLE ROWS 1 AS $$
 BEGIN

@@ -16,7 +16,10 @@ from tests.support.tables import assert_export_matches
 
 
 @pytest.mark.timeout(300 * EFFORT)
-@pytest.mark.parametrize(("log", "layout"), [("embedded", "rows"), ("kafka", "rows"), ("kafka", "packed")])
+@pytest.mark.parametrize(
+    ("log", "layout"),
+    [("embedded", "rows"), ("kafka", "packed")] + [("embedded", "packed"), ("kafka", "rows")] * (EFFORT > 1),
+)
 def test_random_kills_leave_the_tables_of_the_final_input(log, layout, request, model, tmp_path):
     if log == "kafka":
         request.getfixturevalue("needs_kafka")

@@ -4,6 +4,7 @@ import asyncio
 import subprocess
 from dataclasses import replace
 
+import pytest
 from aiokafka import AIOKafkaProducer
 from msgspec.structs import replace as changed
 
@@ -11,7 +12,7 @@ from pepstream.eventlog.log import partition_of
 from schemas.events import encode_protein
 from schemas.protein import Protein
 from tests.support.commands import Pepstream
-from tests.support.postgres import backup_of, fetch, new_database
+from tests.support.postgres import backup_of, execute, fetch, new_database
 from tests.support.samples import PARENTS, related_proteins, write_fasta, write_taxdump
 from tests.support.tables import assert_export_matches
 from tests.support.topics import delete_first_events, mirrored, name_of, stored_events
@@ -76,7 +77,8 @@ async def test_a_backup_is_recovered_on_a_mirror_as_the_manual_says(kafka_site, 
         assert_export_matches(pepstream("export").stdout, model)
 
 
-async def test_a_rebuild_on_a_mirror_that_lags_behind_the_tables_is_refused(kafka_site, tmp_path):
+@pytest.mark.parametrize("stored_by", ["this format", "format 3"])
+async def test_a_rebuild_on_a_mirror_that_lags_behind_the_tables_is_refused(kafka_site, tmp_path, stored_by):
     pepstream = Pepstream.at(kafka_site)
     release(kafka_site, tmp_path, "r1", PROTEINS)
     lagging = Pepstream.at(await mirrored(kafka_site, "mirror"))
@@ -85,6 +87,8 @@ async def test_a_rebuild_on_a_mirror_that_lags_behind_the_tables_is_refused(kafk
         "ingest", write_fasta(tmp_path / "later", later), write_taxdump(tmp_path / "dump"), "--source=lab"
     )
     pepstream("delete", "P00001")
+    if stored_by == "format 3":
+        execute(kafka_site.database, "UPDATE pepstream_build_1.log_position SET last_offset = NULL")
     refusal = lagging("rebuild", status=1).stderr
     assert "(3 of lab) and the last state of the taxonomy" in refusal
     assert fetch(kafka_site.database, "SELECT FROM pepstream.proteinenum_2_an_2_taxid WHERE an = 'NEW'")

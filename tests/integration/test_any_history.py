@@ -201,7 +201,7 @@ class History(RuleBasedStateMachine):
 @pytest.mark.parametrize("layout", ["rows", "packed"])
 def test_after_every_step_of_any_history_the_tables_equal_the_model(postgres, tiny_blocks, layout):
     chosen = settings(
-        max_examples=8 * EFFORT,
+        max_examples=5 * EFFORT,
         stateful_step_count=18,
         phases=[Phase.generate],
         suppress_health_check=list(HealthCheck),

@@ -4,13 +4,15 @@ import asyncio
 import random
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from msgspec.structs import replace as changed
 
 from consumers.metadata_agent import MetadataAgent
 from pepstream.queries import lookup, origins
 from pepstream.queries.errors import QueryError
-from pepstream.storage import peptide_reads, set_members
+from pepstream.storage import peptide_reads, protein_sets, set_members
+from pepstream.storage.set_describer import SetDescriber
 from schemas.protein import Protein
 from schemas.requests import Matching
 from schemas.settings import Digestion
@@ -170,6 +172,28 @@ async def test_a_tree_that_changes_while_a_set_is_being_extended_is_not_missed(
     model.put(*plain(100), *plain(1, 120))
     await assert_everything_matches(stack, model)
     assert await stack.fetch("SELECT taxon_lca FROM protein_set") == [(1,)]
+
+
+async def test_a_slower_slice_does_not_overwrite_newer_witnesses(stack):
+    """A slice at revision 5 renews only sets that are older, so an unchanged answer of revision 6 must be noted."""
+    await stack.put(*plain(100))
+    async with stack.database.transaction(await stack.database.active_build()) as connection:
+        ids, members = await protein_sets.members(connection, np.array([1]))
+        await protein_sets.renew(connection, 6, ids, *await SetDescriber().describe(connection, 1, members))
+    assert await stack.fetch("SELECT revision FROM protein_set") == [(6,)]
+
+
+async def test_an_unused_set_that_format_3_left_pending_is_removed(stack):
+    await stack.put(Protein("P1", "AAAAAK"))
+    await stack.agents.stop()
+    for statement in (
+        "DELETE FROM peptide",
+        "INSERT INTO set_usage VALUES (1, 0)",
+        r"INSERT INTO set_usage_change (set_ids, changes) VALUES ('\x01000000', '\x00000000')",
+    ):
+        await stack.fetch(statement)
+    await MetadataAgent(stack.database).catch_up(await stack.database.active_build())
+    assert await stack.fetch("SELECT FROM protein_set") == []
 
 
 async def test_a_new_dump_marks_exactly_the_large_sets_that_it_can_change(stack, tmp_path, monkeypatch):

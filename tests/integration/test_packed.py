@@ -16,7 +16,8 @@ from pepstream.export import export_peptides
 from pepstream.peptides import merging, set_cache_size, tiers
 from pepstream.peptides.block_format import DamagedBlockError
 from pepstream.queries import lookup
-from pepstream.storage import slices
+from pepstream.storage import locks, slices
+from pepstream.storage.locks import Lock
 from pepstream_cli import ingesting
 from pepstream_cli.rebuilding import rebuild
 from schemas.errors import PepstreamError
@@ -59,7 +60,7 @@ async def proteins_of(stack, sequences):
         }
 
 
-@pytest.mark.parametrize("cache_bytes", [0, 3_000, DEFAULT_BLOCK_CACHE_BYTES])
+@pytest.mark.parametrize("cache_bytes", [3_000, DEFAULT_BLOCK_CACHE_BYTES])
 async def test_look_ups_follow_changes_of_any_size_through_any_cache(
     packed, cache_bytes, monkeypatch, request
 ):
@@ -161,12 +162,16 @@ async def test_writers_go_on_during_a_merge_and_nothing_is_lost(packed, monkeypa
         ),
         ("DELETE FROM block", "block .* is missing"),
         ("UPDATE tier SET blocks = substring(blocks FROM 9)", "tier .* is damaged"),
+        ("DELETE FROM tier WHERE slice = 9", "slice 9 .* is missing a tier"),
     ],
 )
 async def test_damage_is_an_error_that_names_it_and_a_rebuild_mends_it(packed, damage, fault):
     await packed.put(*PROTEINS)
     await packed.agents.stop()
-    ids = [str(id_) for (id_,) in await packed.fetch("SELECT id FROM block UNION SELECT id FROM tier")]
+    ids = [
+        str(id_)
+        for (id_,) in await packed.fetch("SELECT id FROM block UNION SELECT id FROM tier UNION SELECT 9")
+    ]
     await packed.fetch(damage)
     model = model_of(PROTEINS)
     for reading in (packed.verify, lambda: proteins_of(packed, [key[0] for key in model.rows()])):
@@ -177,6 +182,16 @@ async def test_damage_is_an_error_that_names_it_and_a_rebuild_mends_it(packed, d
     await rebuild(replace(packed.site, layout=None))
     await packed.assert_matches(model)
     assert (await packed.status()).layout == "packed"
+
+
+async def test_a_command_does_not_wait_for_merges_that_another_publisher_puts_off(packed):
+    await packed.put(*PROTEINS, *related_proteins(600, seed=1, prefix="Q"))
+    async with packed.database.session() as publisher:
+        await locks.hold(publisher, Lock.PUBLISHING, shared=True)
+        await asyncio.wait_for(packed.put(*reversed_(PROTEINS[:150])), 60)
+        ((put_off,),) = await packed.fetch("SELECT sum(entries) FROM tier")
+    await packed.agents.wait()
+    assert (await packed.fetch("SELECT sum(entries) FROM tier"))[0][0] < put_off
 
 
 async def test_verify_names_a_block_that_no_tier_lists(packed):

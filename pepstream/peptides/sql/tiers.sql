@@ -1,5 +1,6 @@
 -- name: states
-SELECT number, low, high, revision, peptides, recent_rows, recent_id, coalesce(t.ids, '{}'), coalesce(t.entries, '{}')
+SELECT number, low, high, revision, peptides, recent_rows, recent_id, coalesce(t.ids, '{}'), coalesce(t.entries, '{}'),
+       tiers
 FROM slice s, LATERAL (
     SELECT array_agg(id) AS ids, array_agg(entries) AS entries
     FROM (SELECT id, entries FROM tier WHERE slice = s.number ORDER BY height DESC) downwards) t
@@ -15,6 +16,9 @@ SELECT $1, $2, coalesce((SELECT max(height) FROM tier WHERE id = ANY($3::bigint[
 
 -- name: remove
 DELETE FROM tier WHERE id = ANY($1::bigint[]);
+
+-- name: count
+UPDATE slice SET tiers = tiers + $2 WHERE number = $1;
 
 -- name: note_rows
 UPDATE slice s SET recent_rows = s.recent_rows + n.growth, recent_id = $3::bigint + s.number

@@ -22,3 +22,6 @@ SELECT source, count(*) FROM differing GROUP BY source ORDER BY source;
 SELECT (SELECT max(published_at) FROM {old}.release WHERE source = $1)
        > (SELECT coalesce(max(published_at), '-infinity') FROM {new}.release WHERE source = $1)
     OR EXISTS (SELECT id FROM {old}.user_taxon EXCEPT SELECT id FROM {new}.user_taxon);
+
+-- name: last_change
+SELECT date_part('epoch', max(created_at)) FROM revision;

@@ -8,7 +8,8 @@ JOIN protein_set s USING (digest_a, digest_b);
 UPDATE state SET last_set_id = last_set_id + $1::integer, sets = sets + $1::integer RETURNING last_set_id - $1;
 
 -- name: adopt_drafts
--- A set whose answer is the same and was not in doubt is left alone. A large set keeps no lists.
+-- A set whose answer is the same and was not in doubt is left alone. A large set keeps no lists, and always
+-- notes the revision, or a slower slice would overwrite its witnesses with older ones.
 WITH d AS (DELETE FROM protein_set_draft RETURNING *)
 UPDATE protein_set s
 SET (taxon_lca, is_swiss_prot, is_trembl, witnesses, is_metadata_updated, revision) =
@@ -19,7 +20,7 @@ SET (taxon_lca, is_swiss_prot, is_trembl, witnesses, is_metadata_updated, revisi
 FROM d
 WHERE s.id = d.id
   AND ((s.taxon_lca, s.is_swiss_prot, s.is_trembl, s.is_metadata_updated) <> (d.taxon_lca, d.is_swiss_prot, d.is_trembl, true)
-       OR s.witnesses IS DISTINCT FROM d.witnesses
+       OR (s.base_id IS NOT NULL AND (s.witnesses IS DISTINCT FROM d.witnesses OR s.revision < $1))
        OR (s.taxonomy_ids, s.unique_taxonomy_ids, s.proteome_ids) <> (d.taxonomy_ids, d.unique_taxonomy_ids, d.proteome_ids));
 
 -- name: stale
