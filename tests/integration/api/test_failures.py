@@ -145,7 +145,8 @@ async def test_a_query_past_its_time_limit_is_refused_and_cancelled(api, onlooke
     await api.get("/v1/status")
     monkeypatch.setattr(limits, "QUERY_SECONDS", 1)
     async with onlooker.transaction():
-        await onlooker.execute(f"LOCK pepstream_build_{(await api.database.active_build()).id}.peptide")
+        schema = f"pepstream_build_{(await api.database.active_build()).id}"
+        await onlooker.execute(f"LOCK {schema}.peptide, {schema}.tier")
         assert "time limit of 1 s" in (await api.get("/v1/peptides/WWILWWK", 422))["detail"]
         assert "time limit of 1 s" in (await api.post("/v1/search", 422, **ENDLESS))["detail"]
         assert await onlooker.fetchval(BUSY) == 0
