@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from math import isnan
 
-from benchmarks.report import Row
+from benchmarks.report import Row, memory_row
 
 
 def packed_rows(f: Mapping[str, float]) -> Iterator[Row]:
@@ -74,10 +74,4 @@ def packed_rows(f: Mapping[str, float]) -> Iterator[Row]:
         ratio = seconds / count / (f["packed_build"] / f["packed_peptides"])
         measured = f"{seconds:.0f} s, {ratio:.2f} × the corpus's time a peptide"
         yield f"{size:,} proteins, {count / 1e6:.0f} M peptides", measured, ratio, "≤ 1.3 ×", 1.3
-        yield (
-            "Peak memory of Pepstream's processes",
-            f"{own / 1e9:.1f} GB ({memory / 1e9:.1f} with PostgreSQL)",
-            own,
-            "≤ 4 GB",
-            4e9,
-        )
+        yield memory_row(own, memory)

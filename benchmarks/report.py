@@ -47,6 +47,11 @@ def plot(figures: Mapping[str, float], path: Path) -> None:
     figure.savefig(path, dpi=110)
 
 
+def memory_row(own: float, with_postgres: float) -> Row:
+    measured = f"{own / 1e9:.1f} GB ({with_postgres / 1e9:.1f} with PostgreSQL)"
+    return "Peak memory of Pepstream's processes", measured, own, "≤ 4 GB", 4e9
+
+
 def _sizes(figures: Mapping[str, float]) -> list[int]:
     return sorted(int(found[1]) for name in figures if (found := re.fullmatch(r"build_(\d+)", name)))
 
@@ -67,14 +72,7 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
         ratio = seconds / peptides / (f["build"] / f["peptides"])
         work = f"{size:,} proteins, {peptides / 1e6:.1f} M peptides"
         yield work, f"{seconds:.0f} s, {ratio:.2f} × the corpus's time a peptide", ratio, "≤ 1.5 ×", 1.5
-        own = f[f"own_memory_{size}"]
-        yield (
-            "Peak memory of Pepstream's processes",
-            f"{own / 1e9:.1f} GB ({memory / 1e9:.1f} with PostgreSQL)",
-            own,
-            "≤ 4 GB",
-            4e9,
-        )
+        yield memory_row(f[f"own_memory_{size}"], memory)
     for work, prefix in (("Complete release, 1% changed", ""), ("The same while `up` is serving", "served_")):
         seconds, share = f[f"{prefix}release"], f[f"{prefix}release"] / f[f"{prefix}build"]
         yield work, f"{seconds:.1f} s, {share:.0%} of that build", share, "≤ 20%", 0.2
