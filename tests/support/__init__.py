@@ -7,4 +7,4 @@ import pytest
 pytest.register_assert_rewrite("tests.support.tables", "tests.support.commands", "tests.support.faults")
 
 EFFORT = int(os.environ.get("TEST_EFFORT", "1"))
-"""Multiplies the histories of the state machine and the kills of the fault run, which then takes each layout on each log."""
+"""Multiplies the random histories and the kills of the fault run. Above 1, that run takes all layouts and logs."""
