@@ -13,7 +13,6 @@ from pepstream.peptides import tiers
 from pepstream.peptides.block_store import PostgresBlocks
 from pepstream.peptides.tier_reader import TierReader
 from pepstream.peptides.tiers import NewTier, SliceState
-from pepstream.proteomics.mass import DALTON
 from pepstream.storage import locks, revisions, slices, workers
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
@@ -77,7 +76,7 @@ async def _merge(connection: Connection, build: Build, part: Slice) -> int:
     """Returns how many entries it has read."""
     if not await locks.try_take(connection, Lock.MERGING, build.id * SLICES + part.number):
         return 0
-    (state,) = await tiers.states(connection, part.low * DALTON, part.low * DALTON)
+    state = await tiers.state_of(connection, part)
     if not (count := tiers_to_merge(state, await _allowed_waste(connection))):
         return 0
     blocks = PostgresBlocks(connection)

@@ -69,7 +69,7 @@ class PackedStore:
 
     async def scan(self, connection: Connection, part: Slice) -> AsyncIterator[StoredPeptides]:
         """It uses no cache, so that `verify` sees what is stored."""
-        (state,) = await tiers.states(connection, part.low * DALTON, part.low * DALTON)
+        state = await tiers.state_of(connection, part)
         held = await tiers.tiers_of(connection, state, with_rows=True, is_cached=False)
         reader = TierReader(PostgresBlocks(connection), self._masses, is_cached=False)
         async for stored in reader.stream(*part.masses, held, BLOCKS_AT_ONCE):

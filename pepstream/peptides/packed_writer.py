@@ -49,7 +49,7 @@ class PackedWriter:
                 self._new_tiers[part] = NewTier(self._blocks)
                 if state.recent_rows:  # they are older than the new tier, and must not lie on top of it
                     await tiers.pack_rows(self._connection, self._blocks, part)
-                    (state,) = await tiers.states(self._connection, part.low * DALTON, part.low * DALTON)
+                    state = await tiers.state_of(self._connection, part)
             self._with_rows.append(part._replace(peptides=state.recent_rows))
             self._tiers[part] = await tiers.tiers_of(self._connection, state, with_rows=False) if most else []
 

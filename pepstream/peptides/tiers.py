@@ -16,6 +16,7 @@ from pepstream.peptides.block_format import DamagedBlockError, checksum, pack_bl
 from pepstream.peptides.block_store import BlockStore, new_id
 from pepstream.peptides.interface import StoredPeptides
 from pepstream.proteomics.kernel import Array
+from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged
 from pepstream.storage.connection import Connection
 from pepstream.storage.named_sql import load_sql
@@ -65,6 +66,11 @@ async def states(connection: Connection, lightest: int = 0, heaviest: int = 2**6
         if row["tiers"] != len(row[7]):
             raise DamagedBlockError("slice", row["number"], "missing a tier")
     return [SliceState(Slice(*row[:5]), row[5], row[6], row[7], row[8]) for row in found]
+
+
+async def state_of(connection: Connection, part: Slice) -> SliceState:
+    (state,) = await states(connection, part.low * DALTON, part.low * DALTON)
+    return state
 
 
 async def tiers_of(

@@ -56,7 +56,7 @@ def describe_kinds(
     def per_set(rows: Array, values: Array) -> Ragged:
         return Ragged(values.astype(np.int32), offsets_of(np.bincount(rows, minlength=members.rows)))
 
-    statuses = np.array([{True: 1, False: 2, None: 0}[each.is_reviewed] for each in kinds], np.uint8)
+    statuses = status_bits(kinds)
     status, has_members = np.zeros(members.rows, np.uint8), members.lengths > 0
     status[has_members] = np.bitwise_or.reduceat(statuses[members.values], members.offsets[:-1][has_members])
 
@@ -77,6 +77,11 @@ def describe_kinds(
         per_set(*_count_pairs(np.repeat(sets, of_members.lengths), of_members.values)[:2]),
         proteome_ids,
     )
+
+
+def status_bits(kinds: Sequence[ProteinKind]) -> Array:
+    """For each kind, 1 for Swiss-Prot, 2 for TrEMBL and 0 for neither."""
+    return np.array([{True: 1, False: 2, None: 0}[each.is_reviewed] for each in kinds], np.uint8)
 
 
 def listed(metadata: SetMetadata) -> Iterator[tuple[list[int], list[int], list[str]]]:

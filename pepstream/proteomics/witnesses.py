@@ -10,7 +10,7 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints
-from pepstream.proteomics.set_metadata import ProteinKind, SetSummary
+from pepstream.proteomics.set_metadata import ProteinKind, SetSummary, status_bits
 from pepstream.proteomics.taxonomy import Tree
 
 
@@ -26,8 +26,7 @@ def find_witnesses(
     found = np.zeros((members.rows, 4), np.int32)
     if len(rows := np.flatnonzero(is_wanted & (members.lengths > 0))):
         lineages = pack_ints([tree.lineage(tree.current(kind.taxon_id)) for kind in kinds])
-        statuses = np.array([{True: 1, False: 2, None: 0}[kind.is_reviewed] for kind in kinds], np.uint8)
-        _pick(*members, codes, rows, *lineages, statuses, *summary, found)
+        _pick(*members, codes, rows, *lineages, status_bits(kinds), *summary, found)
         found[rows] = np.sort(found[rows])
     is_new = np.diff(found, prepend=0) > 0
     return Ragged(found[is_new], offsets_of(is_new.sum(axis=1)))
