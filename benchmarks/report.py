@@ -98,14 +98,8 @@ def _rows(f: Mapping[str, float]) -> Iterator[Row]:
     ):
         yield work, f"{f[name] * 1e3:.1f} ms", f[name] * 1e3, f"≤ {limit} ms", limit
     yield "Of those, failed", f"{f['busy_failures']:.0f}", f["busy_failures"], "≤ 0", 0
-    for work, name, limit in (("`/v1/lca` over HTTP", "lca", 0.5),):
-        yield (
-            work,
-            f"{f[name] / 1e3:.0f} k/s, {f[name] / read:.2f} × floor",
-            f[name] / read,
-            f"≥ {limit} ×",
-            limit,
-        )
+    share = f["lca"] / read
+    yield "`/v1/lca` over HTTP", f"{f['lca'] / 1e3:.0f} k/s, {share:.2f} × floor", share, "≥ 0.5 ×", 0.5
     speedup = f["digest_speedup"]
     yield (
         "Digest, mass and hash",

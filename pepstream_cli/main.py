@@ -18,7 +18,7 @@ COMMANDS = {
     "watch": "Keep lists of peptides, and see what releases have done to them.",
     "identify": "Identify the peptides in mzML, mzXML or MGF runs.",
     "project": "Keep runs in spectra projects, and run their tasks.",
-    "export": "Write all peptides as TSV.",
+    "export": "Write all peptides as TSV, or proteins as FASTA.",
     "psql": "Open the database in psql.",
     "user": "Make users, and make and revoke their tokens.",
     "worker": "Run the agents and the projects' tasks alone.",

@@ -133,12 +133,10 @@ def with_config(*, writes: bool) -> Decorator:
 
 
 def check_source(_context: click.Context, _parameter: click.Parameter, name: str | None) -> str | None:
-    from schemas.events import RESERVED_SOURCES, SOURCE_NAME
+    from schemas.events import SOURCE_NAME_RULE, is_users_source
 
-    if name is not None and (not SOURCE_NAME.fullmatch(name) or name in RESERVED_SOURCES):
-        raise click.BadParameter(
-            f"use up to 64 letters, digits, '.', '_' and '-', and none of {', '.join(sorted(RESERVED_SOURCES))}"
-        )
+    if name is not None and not is_users_source(name):
+        raise click.BadParameter(f"use {SOURCE_NAME_RULE}")
     return name
 
 

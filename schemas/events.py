@@ -27,6 +27,10 @@ TAXONOMY_SOURCE = "ncbi-taxonomy"
 RESERVED_SOURCES = frozenset({TAXONOMY_SOURCE, *SOURCES.values()})
 """They have releases, but no entries."""
 SOURCE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,63}")
+SOURCE_NAME_RULE = (
+    f"up to 64 letters, digits, '.', '_' and '-', and none of {', '.join(sorted(RESERVED_SOURCES))}"
+)
+"""What `is_users_source` accepts, in words for an error."""
 SETTINGS_KEY = b"settings"
 TAXONOMY_END_KEY = b"dump/end"
 
@@ -190,6 +194,10 @@ def protein_key(source: str, accession: str) -> bytes:
 
 def taxonomy_key(dump: str, block: int | Literal["end"]) -> bytes:
     return f"dump/{dump}/{block}".encode()
+
+
+def is_users_source(name: str) -> bool:
+    return bool(SOURCE_NAME.fullmatch(name)) and name not in RESERVED_SOURCES
 
 
 def vocabulary_key(*names: str | int) -> bytes:

@@ -22,10 +22,11 @@ from pepstream.queries import lookup
 from pepstream.queries.protein_export import save_proteins
 from pepstream.runtime.agents import Agents
 from pepstream.runtime.api_servers import index_folder
-from pepstream.runtime.database import open_database, open_database_and_log
+from pepstream.runtime.database import open_database
 from pepstream.runtime.failures import explain
 from pepstream.runtime.ingest import IngestOptions, IngestReport, ingest, prepare_agents
 from pepstream.runtime.options import OPTIONS, config_from
+from pepstream.runtime.producing import open_producer
 from pepstream.runtime.watchdog import stopping_postgres_if_killed
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import SubstringIndex, View
@@ -95,14 +96,10 @@ class LocalQueries(Writes):
     @asynccontextmanager
     async def _writing(self, dry_run: bool = False) -> AsyncIterator[tuple[Producer, Agents]]:
         """The agents run only for as long as a write needs them, and only if no worker is alive."""
-        config = self._config
         await self._open(creates=True)
-        async with (
-            open_database_and_log(config, binds=not dry_run or config.kafka is not None) as (database, log),
-            Agents.on_call(config, database, log, self._writers) as agents,
-        ):
+        async with open_producer(self._config, self._writers, dry_run=dry_run) as (producer, agents):
             agents.shows_progress, agents.owns_process = self.progress, False
-            yield Producer(database, log, agents.catch_up, dry_run), agents
+            yield producer, agents
 
     async def _ask(self, route: Route, asked: Request, reply: type[_Reply]) -> _Reply:
         how = asked if isinstance(asked, Matching) else None

@@ -12,7 +12,7 @@ from pepstream.runtime.config import Config
 from pepstream.storage import releases
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
 from schemas.errors import InputError, OptionError
-from schemas.events import DEFAULT_SOURCE, RESERVED_SOURCES, SOURCE_NAME
+from schemas.events import DEFAULT_SOURCE, SOURCE_NAME_RULE, is_users_source
 from schemas.status import PeptideSummary, Release
 from schemas.taxonomy import MAX_TAXON_ID, UNCONNECTED
 from streamer.genomes.catalogue import open_catalogue
@@ -50,13 +50,8 @@ class IngestOptions:
                 raise OptionError(f"--{name.replace('_', '-')} needs --complete")
         if self.complete and not self.source:
             raise OptionError("--complete needs --source")
-        if self.source is not None and (
-            not SOURCE_NAME.fullmatch(self.source) or self.source in RESERVED_SOURCES
-        ):
-            raise OptionError(
-                "--source takes up to 64 letters, digits, '.', '_' and '-', "
-                f"and none of {', '.join(sorted(RESERVED_SOURCES))}"
-            )
+        if self.source is not None and not is_users_source(self.source):
+            raise OptionError(f"--source takes {SOURCE_NAME_RULE}")
         if self.taxon in (0, UNCONNECTED) or abs(self.taxon or 0) > MAX_TAXON_ID:
             raise OptionError(f"--taxon: {self.taxon} is not a taxon; ids of your own lie below -2")
         if self.release and not (self.release.isprintable() and len(self.release) <= 200):

@@ -19,16 +19,11 @@ def command(config: Config, accessions: tuple[str, ...]) -> None:
 
 
 async def _delete(config: Config, accessions: list[str]) -> int:
-    from pepstream.runtime.agents import Agents
-    from pepstream.runtime.database import open_database_and_log
-    from streamer.producer import Producer
+    from pepstream.runtime.producing import open_producer
     from streamer.publishing import withdraw
 
-    async with (
-        open_database_and_log(config) as (database, log),
-        Agents.on_call(config, database, log) as agents,
-    ):
-        found = await withdraw(Producer(database, log, agents.catch_up), accessions)
+    async with open_producer(config) as (producer, agents):
+        found = await withdraw(producer, accessions)
         await agents.wait()
     for accession in accessions:
         if accession not in found:

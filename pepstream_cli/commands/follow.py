@@ -77,20 +77,13 @@ def command(config: Config, targets: list[str], **given: Any) -> None:
     A target is swiss-prot (the default), trembl, a proteome such as UP000000625, or taxonomy alone.
     Each is a source of its own name. The target vocabularies follows GO, InterPro and ENZYME.
     """
-    from pepstream.runtime.agents import Agents
-    from pepstream.runtime.database import open_database_and_log
     from pepstream.runtime.process import run
+    from pepstream.runtime.producing import open_producer
     from pepstream_cli.following import Follower
-    from streamer.producer import Producer
 
     async def follow() -> int:
-        async with (
-            open_database_and_log(config) as (database, log),
-            Agents.on_call(config, database, log, given["writers"]) as agents,
-        ):
-            follower = Follower(
-                config, Producer(database, log, agents.catch_up), agents, targets or ["swiss-prot"], given
-            )
+        async with open_producer(config, given["writers"]) as (producer, agents):
+            follower = Follower(config, producer, agents, targets or ["swiss-prot"], given)
             return await (follower.look() if given["once"] else follower.keep_looking())
 
     run(follow(), is_service=not given["once"])

@@ -63,12 +63,10 @@ def command(config: Config, files: tuple[str, ...], writers: int, **given: Any) 
     if not files and not given["lineages"]:
         raise click.UsageError("Missing argument 'FILES...'.")
 
-    from pepstream.runtime.agents import Agents
-    from pepstream.runtime.database import open_database_and_log
     from pepstream.runtime.ingest import IngestOptions, prepare_agents
     from pepstream.runtime.process import run
+    from pepstream.runtime.producing import open_producer
     from pepstream_cli.ingesting import ingest
-    from streamer.producer import Producer
 
     try:
         options = IngestOptions(**given)
@@ -77,15 +75,8 @@ def command(config: Config, files: tuple[str, ...], writers: int, **given: Any) 
 
     async def publish() -> int:
         publishing = options.for_streamer(config, progress=sys.stderr.isatty())
-        async with (
-            open_database_and_log(config, binds=not options.dry_run or config.kafka is not None) as (
-                database,
-                log,
-            ),
-            Agents.on_call(config, database, log, writers) as agents,
-        ):
+        async with open_producer(config, writers, dry_run=options.dry_run) as (producer, agents):
             await prepare_agents(agents, files, options)
-            producer = Producer(database, log, agents.catch_up, options.dry_run)
             return await ingest(producer, agents, files, publishing, wait=options.waits)
 
     run(publish())

@@ -43,14 +43,12 @@ def command(config: Config, paths: tuple[str, ...], **given: Any) -> None:
 async def _up(config: Config, paths: tuple[str, ...], given: dict[str, Any]) -> None:
     from pepstream import users
     from pepstream.runtime.agent_process import is_worth_a_process
-    from pepstream.runtime.agents import Agents
     from pepstream.runtime.api_servers import api_servers, index_folder, project_settings, reserve_port
-    from pepstream.runtime.database import open_database_and_log
+    from pepstream.runtime.producing import open_producer
     from pepstream.storage.status import read_status
     from pepstream_cli.following import Follower
     from pepstream_cli.ingesting import ingest
     from streamer.inputs import ReadOptions
-    from streamer.producer import Producer
     from streamer.publishing import PublishOptions
 
     with _only_one(config):
@@ -58,13 +56,10 @@ async def _up(config: Config, paths: tuple[str, ...], given: dict[str, Any]) -> 
             reserve_port(given["host"], given["port"]),
             index_folder(config, given["substring_index"]),
         )
-        async with (
-            open_database_and_log(config) as (database, log),
-            Agents.on_call(config, database, log, given["writers"]) as agents,
-        ):
+        async with open_producer(config, given["writers"]) as (producer, agents):
+            database = producer.database
             agents.runs_apart = is_worth_a_process(paths)
             agents.start()
-            producer = Producer(database, log, agents.catch_up)
             if given["demo"]:
                 await agents.catch_up()
                 async with database.snapshot() as snapshot:
