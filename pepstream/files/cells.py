@@ -47,7 +47,7 @@ def parse_decimal(cell: str, mark: DecimalMark | None = None) -> float:
     `15,995` has two readings, so it needs `mark`: see `decimal_mark`. `15.995` is read with a decimal point
     unless `mark` is a comma, in which case it is refused.
     """
-    point, comma = _reading(cell, "."), _reading(cell, ",")
+    point, comma = readings(cell)
     if point is not None and comma is not None and point != comma:
         if "." in cell and mark != ",":
             return point
@@ -67,10 +67,15 @@ def decimal_mark(cells: Iterable[str]) -> DecimalMark | None:
     """The mark of a column, if the cells that have only one reading agree on it."""
     marks: set[DecimalMark] = set()
     for cell in cells:
-        point, comma = _reading(cell, "."), _reading(cell, ",")
+        point, comma = readings(cell)
         if (point is None) != (comma is None):
             marks.add("," if point is None else ".")
     return marks.pop() if len(marks) == 1 else None
+
+
+def readings(cell: str) -> tuple[float | None, float | None]:
+    """Its value if the decimal mark is a point, and if it is a comma."""
+    return _reading(cell, "."), _reading(cell, ",")
 
 
 def safe_cell(cell: str) -> str:

@@ -25,6 +25,7 @@ Headings are compared by their letters and digits alone, whatever their case.
 
 _SEPARATORS = "\t;,|"
 _ROWS_SEARCHED = 50
+_CELLS_AT_ONCE = 100_000
 _SEPARATOR_HINT = re.compile(r'"?sep=([^ \n"])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(" *)?')
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[A-Z/0]+[!?])")
@@ -35,6 +36,13 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
     """Trimmed and unquoted. Under a header there are exactly as many as it has."""
+
+
+class Batch(NamedTuple):
+    """Some rows, column by column."""
+
+    lines: Sequence[int]
+    columns: list[list[str]]
 
 
 @dataclass(frozen=True)
@@ -56,12 +64,33 @@ class Table:
     """Of a Parquet file, its columns with their types."""
     remarks: Sequence[str] = ()
     """Which sheets of a workbook are not read. This has been logged as a warning too."""
+    unsplit: Iterator[tuple[int, str]] | None = None
+    """Of delimited text, the numbered lines that `rows` has not reached."""
+    peeked: int = 0
 
     def only(self, positions: Sequence[int]) -> Iterator[Row]:
         """In place of `rows`: just these cells of each. Of a Parquet file, no other column is read."""
         if self.parquet:
             return self.parquet.rows(positions)
         return (Row(line, [cells[at] for at in positions]) for line, cells in self.rows)
+
+    def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
+        """In place of `rows`: these columns, many rows at a time. Text is read several times as fast this way."""
+        assert self.header
+        size = max(1, _CELLS_AT_ONCE // len(self.header.cells))
+        if self.unsplit is None:
+            rows = self.only(positions)
+            while some := list(islice(rows, size)):
+                yield _batch_of(some, range(len(positions)))
+            return
+        yield _batch_of(list(islice(self.rows, self.peeked)), positions)
+        while numbered := list(islice(self.unsplit, size)):
+            if cells := _plain_cells([line for _, line in numbered], self.separator, self.header):
+                columns = [list(map(str.strip, cells[at :: len(self.header.cells)])) for at in positions]
+                yield Batch(range(numbered[0][0], numbered[-1][0] + 1), columns)
+            else:
+                rows = _rows_in(self.name, iter(numbered), self.separator, self.unsplit)
+                yield _batch_of(list(fitted_under(self.header, rows, self.name)), positions)
 
     def peek(self, count: int) -> tuple[list[Row], "Table"]:
         """The first rows, and a table to use from now on, which still has them. Very long rows come in fewer."""
@@ -70,7 +99,7 @@ class Table:
             first.append(row)
             if (size := size + sum(map(len, row.cells)) + len(row.cells)) > MAX_LINE_LENGTH:
                 break
-        return first, replace(self, rows=chain(first, self.rows))
+        return first, replace(self, rows=chain(first, self.rows), peeked=max(self.peeked, len(first)))
 
     def cell(self, row: Row, column: str) -> str:
         """Empty if the table lacks the column."""
@@ -96,13 +125,15 @@ def read_table(
         data = (row for row in rows if not _is_comment(row) and not (hint and row.line == 1))
         return Table(text.name, separator, None, {}, data)
     separator, first, _ = max(candidates, key=lambda c: (len(c[2]), _width(c[1])))
-    rows = split_rows(text.name, text.lines(), separator)
+    lines = enumerate(text.lines(), 1)
+    rows = _rows_in(text.name, lines, separator)
     # The sample may hold only the beginning of a very wide header.
     header = next(row for row in rows if row.line == first.line)
     found = positions_in(text.name, header, columns)
-    rows = _without_ragged_ends(header, rows)
+    even = _without_ragged_ends(header, rows)
     titles = [row for row in samples[separator] if row.line < header.line and not _is_comment(row)]
-    return Table(text.name, separator, header, found, fitted_under(header, rows, text.name), titles)
+    fitted = fitted_under(header, even, text.name)
+    return Table(text.name, separator, header, found, fitted, titles, unsplit=lines if even is rows else None)
 
 
 def headed_table(name: str, kind: TableFormat, header: Row, rows: Iterator[Row], columns: Columns) -> Table:
@@ -194,10 +225,39 @@ def fitted_under(header: Row, rows: Iterator[Row], name: str) -> Iterator[Row]:
 
 def split_rows(name: str, lines: Iterable[str], separator: str) -> Iterator[Row]:
     """The rows that are not empty."""
-    numbered = enumerate(lines, 1)
+    return _rows_in(name, enumerate(lines, 1), separator)
+
+
+def _batch_of(rows: Sequence[Row], positions: Sequence[int]) -> Batch:
+    return Batch([row.line for row in rows], [[row.cells[at] for row in rows] for at in positions])
+
+
+def _plain_cells(lines: list[str], separator: str, header: Row) -> list[str] | None:
+    """All cells, untrimmed, if each line is one whole row of data and none needs a closer look."""
+    width, text = len(header.cells), "\n".join(lines)
+    if any(chr(odd) in text for odd in (0, *_INVISIBLE)) or {line.count(separator) for line in lines} != {
+        width - 1
+    }:
+        return None
+    if '"' in text:
+        inner = f"[^{re.escape(separator)}\n]"
+        enclosing = re.findall(f'"(?<!{inner}")[^"{re.escape(separator)}\n]*"(?!{inner})', text)
+        if 2 * len(enclosing) != text.count('"'):
+            return None
+        text = text.replace('"', "")
+    cells = text.replace("\n", separator).split(separator)
+    firsts = set(map(str.strip, cells[::width]))
+    return None if firsts & {"", header.cells[0]} or "#" in "".join(firsts) else cells
+
+
+def _rows_in(
+    name: str, numbered: Iterator[tuple[int, str]], separator: str, beyond: Iterable[tuple[int, str]] = ()
+) -> Iterator[Row]:
+    """A quoted cell may go on in the lines `beyond`."""
+    following = chain(numbered, beyond)
     for number, line in numbered:
         try:
-            cells = _split(line, separator, numbered)
+            cells = _split(line, separator, following)
             if len(cells) > MAX_COLUMNS:
                 raise ValueError(f"the row has over {MAX_COLUMNS:,} cells; check that it is the right file")
             if "\0" in "".join(cells):

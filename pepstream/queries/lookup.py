@@ -161,6 +161,15 @@ async def look_up_lcas(
     return peptides
 
 
+async def look_up_members(
+    snapshot: Snapshot, sequences: Sequence[str], how: Matching, view: View | None = None
+) -> list[list[int]]:
+    """The ids of each sequence's proteins, ascending, by either way of matching."""
+    if how.match == "substring":
+        return (await _containing(sequences, how, view)).lists()
+    return await stored_members(snapshot, sequences, how)
+
+
 async def stored_members(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> list[list[int]]:
     """The ids of the proteins whose digest yields each sequence, ascending."""
     matches = await _stored(snapshot, sequences, how)

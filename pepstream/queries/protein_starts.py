@@ -132,8 +132,10 @@ class ProteinStarts(SetFilter):
         return passes
 
 
-async def look_up_starts(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> list[Peptide]:
-    """As `look_up` in the targets, but with only the proteins that begin with each sequence."""
+async def starting_members(
+    snapshot: Snapshot, sequences: Sequence[str], how: Matching
+) -> dict[str, list[int]]:
+    """The ids of the targets that begin with each sequence, or with a methionine and it, where there are any."""
     spellings = [*sequences, *(f"M{each}" for each in sequences)]
     stored = await stored_members(snapshot, spellings, Matching(equate_il=how.equate_il)) if sequences else []
     heads = await protein_reads.heads(
@@ -142,9 +144,17 @@ async def look_up_starts(snapshot: Snapshot, sequences: Sequence[str], how: Matc
     spelled = equate_il if how.equate_il else str
     members = {}
     for sequence, without, with_methionine in zip(sequences, stored, stored[len(sequences) :], strict=False):
+        if not without and not with_methionine:
+            continue
         begins = re.compile("M?" + spelled(sequence).translate(_OR_AMBIGUOUS)).match
         if ids := sorted(id_ for id_ in {*without, *with_methionine} if begins(spelled(heads.get(id_, "")))):
             members[sequence] = ids
+    return members
+
+
+async def look_up_starts(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> list[Peptide]:
+    """As `look_up` in the targets, but with only the proteins that begin with each sequence."""
+    members = await starting_members(snapshot, sequences, how)
     packed = pack_texts(members)
     masses = peptide_keys(packed, snapshot.settings.masses)[0].tolist()
     missed = missed_cleavages(packed, snapshot.settings.digestion.protease).tolist()

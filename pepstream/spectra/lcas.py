@@ -7,12 +7,12 @@ from operator import attrgetter
 
 from msgspec.structs import asdict
 
+from pepstream.files.run_names import run_name
 from pepstream.queries.formats import table_rows
 from pepstream.queries.lookup import look_up_lcas
 from pepstream.queries.protein_starts import look_up_starts
 from pepstream.spectra.dataset import Dataset
 from pepstream.spectra.dataset_format import READS
-from pepstream.spectra.run_names import run_name
 from pepstream.storage import taxon_reads
 from pepstream.storage.database import Snapshot
 from schemas.requests import Matching

@@ -17,12 +17,12 @@ import msgspec
 import numpy as np
 
 from pepstream.files.cells import safe_cell
+from pepstream.files.run_names import run_name
 from pepstream.queries.errors import NotFoundError
 from pepstream.spectra.dataset import Dataset
 from pepstream.spectra.dataset_format import READS
 from pepstream.spectra.identification.fragments import PROTON_MASS, FragmentTolerance, matched_fragments
 from pepstream.spectra.identification.peak_weights import centroids
-from pepstream.spectra.run_names import run_name
 from schemas.protein import DECOY_PREFIX
 from schemas.spectra import Fragment
 

@@ -60,8 +60,8 @@ def command(
     if len({Path(each).resolve() for each in runs}) < len(runs):
         raise click.UsageError("a run is given twice, and its matches would count twice")
 
+    from pepstream.files.run_names import run_names
     from pepstream.spectra.projects import findings, tasks
-    from pepstream.spectra.run_names import run_names
     from pepstream_cli.project_work import run_in_session
 
     async def work(session: "ProjectSession") -> None:

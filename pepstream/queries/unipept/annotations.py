@@ -76,7 +76,7 @@ def _listed(terms: list[tuple[Term, int]], kind: Kind, style: Style, known: Voca
     groups: dict[str, list[Row]] = {}
     is_grouped = style.domains and kind != "ec"
     for term, count in terms:
-        name, category = _described(term, kind, known)
+        name, category = described(term, kind, known)
         item: Row = {_ID_KEYS[kind]: term.id}
         if style.counts:
             item["protein_count"] = count
@@ -88,7 +88,7 @@ def _listed(terms: list[tuple[Term, int]], kind: Kind, style: Style, known: Voca
     return [{group: groups[group]} for group in sorted(groups)] if is_grouped else groups.get("", [])
 
 
-def _described(term: Term, kind: Kind, known: Vocabularies) -> tuple[str, str]:
+def described(term: Term, kind: Kind, known: Vocabularies) -> tuple[str, str]:
     """Its name and its category, from its vocabulary or else from the protein's entry."""
     if found := known.get(term.id):
         return found.name, found.category

@@ -7,7 +7,9 @@ from pathlib import PurePath
 
 from pepstream.files.streams import printable
 
-_ENDINGS = re.compile(r"(?i)(?<=.)(?:\.(?:mzml|mzxml|mgf|tar|tgz|gz|bz2|xz|zst|zip))+\Z")
+_ENDINGS = re.compile(
+    r"(?i)(?<=.)(?:\.(?:mzml|mzxml|mgf|tsv|csv|txt|xlsx|parquet|tar|tgz|gz|bz2|xz|zst|zip))+\Z"
+)
 
 
 def run_name(path: str) -> str:
