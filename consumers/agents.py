@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar, cast
 
 import faust
@@ -33,10 +34,12 @@ class Context:
         log: EventLog,
         current_build: Callable[[], Awaitable[Build]],
         is_rebuilding: bool,
+        scratch: Path | None = None,
     ) -> None:
         self.database = database
         self.log = log
         self.is_rebuilding = is_rebuilding
+        self.scratch = scratch
         self.shared: dict[str, Any] = {}
         """For an agent that runs several times at once, and keeps state that all its instances use."""
         self._current_build = current_build

@@ -5,14 +5,24 @@ import faust
 from consumers.agents import context_of
 from consumers.app import Inbox, app
 from consumers.messages import Wakeup
-from pepstream.storage import locks, progress, protein_sets, releases, revisions, set_members, workers
+from pepstream.storage import (
+    locks,
+    progress,
+    protein_sets,
+    releases,
+    revisions,
+    set_members,
+    set_usage,
+    workers,
+)
 from pepstream.storage.builds import Build
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.set_describer import SetDescriber
 
 _SETS_A_TRANSACTION = 50_000
-_USAGE_BACKLOG_WORTH_WAITING = 1_000
+_NOTES_WORTH_WAITING = 1_000
+_CHANGES_THAT_WRITERS_WAIT_FOR = 200_000
 
 
 @app.agent(Inbox(app, name="stale-sets"), name="metadata")
@@ -29,6 +39,11 @@ class MetadataUpdater:
         self._database = database
 
     async def catch_up(self, build: Build) -> None:
+        while await self._do_some(build):
+            pass
+
+    async def _do_some(self, build: Build) -> bool:
+        """Whether unused sets are left. They go a list at a time, so that newer work comes first."""
         async with self._database.transaction(build) as connection:
             now = await progress.read(connection)
         describer = SetDescriber()
@@ -40,8 +55,9 @@ class MetadataUpdater:
                 await revisions.retire(connection)
                 await releases.promote(connection, build)
                 await workers.announce(connection, "watch")
-        if now.needs_tidying:
-            await self._remove_unused(build, slices_are_idle=now.peptide_revision == now.revision)
+        return now.needs_tidying and await self._tidy(
+            build, slices_are_idle=now.peptide_revision == now.revision
+        )
 
     async def _renew_some(self, build: Build, describer: SetDescriber) -> bool:
         async with self._database.transaction(build) as connection:
@@ -58,12 +74,24 @@ class MetadataUpdater:
             )
             return True
 
-    async def _remove_unused(self, build: Build, slices_are_idle: bool) -> None:
+    async def _tidy(self, build: Build, slices_are_idle: bool) -> bool:
         """Removing sets blocks the peptide writers, so it waits until they are idle, unless much has piled up."""
         async with self._database.transaction(build) as connection:
-            if await protein_sets.usage_backlog(connection) > _USAGE_BACKLOG_WORTH_WAITING:
+            if not await locks.try_take(connection, Lock.USAGE, build.id):
+                return False
+            backlog = await set_usage.backlog(connection)
+            if not any(backlog) or not (slices_are_idle or backlog.notes > _NOTES_WORTH_WAITING):
+                return False
+            if backlog.changes > _CHANGES_THAT_WRITERS_WAIT_FOR:
+                await set_usage.fold(connection)
+                if slices_are_idle:
+                    return True
+            if not slices_are_idle:
                 await locks.take(connection, Lock.SETS_IN_USE, build.id)
-            elif not slices_are_idle or not await locks.try_take(connection, Lock.SETS_IN_USE, build.id):
-                return
+            elif not await locks.try_take(connection, Lock.SETS_IN_USE, build.id):
+                return False
             await locks.take(connection, Lock.SETS, build.id)
-            await protein_sets.remove_unused(connection)
+            # Where the writers never pause, as many sets must go as their changes can have left unused.
+            lists = 1 if slices_are_idle else 1 + backlog.changes // set_usage.UNUSED_SETS_A_LIST
+            await set_usage.remove_unused(connection, lists)
+            return backlog.unused_lists > lists

@@ -6,6 +6,7 @@ own revision in the transaction that writes its peptides. So no change can be lo
 
 import asyncio
 from dataclasses import dataclass
+from pathlib import Path
 
 import faust
 import numpy as np
@@ -14,13 +15,20 @@ from consumers.agents import context_of
 from consumers.app import Inbox, app
 from consumers.messages import NewRevision, Wakeup
 from consumers.set_resolver import SetResolver
+from consumers.spilled_digest import SpilledDigest, peptides_that_fit
 from pepstream.eventlog.log import EventLog
 from pepstream.eventlog.waiting import is_release_arriving
 from pepstream.peptides import Writer, load_block_kernels, peptide_store
 from pepstream.proteomics.digestion import peptides_per_residue
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.member_lists import differences, pack_ids, unpack_ids
-from pepstream.proteomics.peptide_edits import ChangeDigest, PeptideEdits, ProteinChanges, find_peptides
+from pepstream.proteomics.peptide_edits import (
+    ChangeDigest,
+    DigestedChanges,
+    PeptideEdits,
+    ProteinChanges,
+    find_peptides,
+)
 from pepstream.proteomics.protein_set import EditedSets, distinct_sets
 from pepstream.proteomics.ragged import pack_ints, pack_texts
 from pepstream.proteomics.set_metadata import ProteinKind, SetSummary, describe_sets
@@ -32,18 +40,22 @@ from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.revisions import Backlog
+from pepstream.storage.set_usage import UsageCounter
 from pepstream.storage.slices import SLICES, Slice
 from schemas.settings import Settings
 from schemas.taxonomy import NO_TAXON
 
-RESIDUES_A_RUN = 600_000_000
-PEPTIDES_A_RUN = 180_000_000
+RESIDUES_A_RUN = 4_000_000_000
+PEPTIDES_A_RUN = 1_200_000_000
+RESIDUES_A_PASS = 200_000_000
+PEPTIDES_A_PASS = 60_000_000
+"""A run that is larger than one pass goes through a scratch file."""
 PEPTIDES_AT_ONCE = 2_000_000
-"""With the two above, this bounds the agent's memory whatever the size of the backlog."""
+"""With the size of a pass, this bounds the agent's memory whatever the size of the backlog."""
 _PEPTIDES_WORTH_SHARING = 40_000
 
 _BULK_RESIDUES = 100_000
-_LONGEST_GATHERING = 300.0
+_LONGEST_GATHERING = 600.0
 _PAUSE_THAT_ENDS_GATHERING = 3.0
 _GATHERING_POLL = 0.15
 
@@ -54,7 +66,8 @@ async def peptide_agent(messages: faust.StreamT[NewRevision | Wakeup]) -> None:
     context = context_of(messages)
     writers = context.concurrency_of(peptide_agent)
     updater = context.shared.setdefault(
-        "peptides", PeptideUpdater(context.database, context.log, context.is_rebuilding, writers)
+        "peptides",
+        PeptideUpdater(context.database, context.log, context.is_rebuilding, writers, context.scratch),
     )
     async for message in messages:
         # It takes all revisions that PostgreSQL holds, so a message that is lost or merged does no harm.
@@ -68,7 +81,7 @@ class _Run:
     build_id: int
     first: int
     last: int
-    digest: ChangeDigest
+    digest: DigestedChanges
     resolver: SetResolver
 
 
@@ -76,12 +89,18 @@ class PeptideUpdater:
     """Several calls of `catch_up` may run at once, in one process or many: each takes other slices."""
 
     def __init__(
-        self, database: Database, log: EventLog, is_rebuilding: bool = False, writers: int = 1
+        self,
+        database: Database,
+        log: EventLog,
+        is_rebuilding: bool = False,
+        writers: int = 1,
+        scratch: Path | None = None,
     ) -> None:
         self._database = database
         self._log = log
         self._is_rebuilding = is_rebuilding
         self._writers = writers
+        self._scratch = scratch
         self._run: _Run | None = None
         self._claiming = asyncio.Lock()
 
@@ -126,7 +145,7 @@ class PeptideUpdater:
         During a large load, one sorted pass over all of it is far cheaper than a pass over each part. A release of
         any size also gets one pass, so that its summary counts each peptide once.
         """
-        if not 0 < backlog.residues < _residues_a_run(build) or backlog.oldest_age > _LONGEST_GATHERING:
+        if not 0 < backlog.residues < self._residues_a_run(build) or backlog.oldest_age > _LONGEST_GATHERING:
             return False
         if not self._is_rebuilding and await is_release_arriving(connection, self._log):
             return True
@@ -143,15 +162,34 @@ class PeptideUpdater:
         if self._run is None or (self._run.build_id, self._run.first) != (build.id, first):
             self._run = None
             border = None if self._is_rebuilding else await releases.next_border(connection, first)
-            last = await revisions.run_end(connection, first, _residues_a_run(build), border)
+            last = await revisions.run_end(connection, first, self._residues_a_run(build), border)
             while True:
-                changes = await revisions.changes(connection, first, last)
-                digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings, self._writers)
+                digest = await self._digest(connection, build, first, last)
                 if digest.counts.max() <= PEPTIDES_AT_ONCE or last == first + 1:
                     break
                 last = (first + last) // 2  # a bin of one dalton cannot be split, so take fewer proteins
             self._run = _Run(build.id, first, last, digest, SetResolver(self._database, build, last))
         return self._run
+
+    async def _digest(self, connection: Connection, build: Build, first: int, last: int) -> DigestedChanges:
+        spilled = None
+        while first < last:
+            end = await revisions.run_end(connection, first, _residues_a_pass(build), last)
+            changes = await revisions.changes(connection, first, end)
+            digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings, self._writers)
+            if end == last and not spilled:
+                return digest
+            spilled = spilled or SpilledDigest(self._scratch, build.settings, self._writers)
+            await asyncio.to_thread(spilled.add, digest)
+            first = end
+            del changes, digest
+        assert spilled
+        await asyncio.to_thread(spilled.finish)
+        return spilled
+
+    def _residues_a_run(self, build: Build) -> int:
+        peptides = min(PEPTIDES_A_RUN, peptides_that_fit(self._scratch, build.settings))
+        return max(_residues_a_pass(build), _residues_with(build, peptides, RESIDUES_A_RUN))
 
 
 def load_kernels(settings: Settings) -> None:
@@ -169,8 +207,12 @@ def load_kernels(settings: Settings) -> None:
     find_witnesses(edits, np.zeros_like(edits.values), kinds, tree, summary, edits.lengths > 0)
 
 
-def _residues_a_run(build: Build) -> int:
-    return min(RESIDUES_A_RUN, int(PEPTIDES_A_RUN / peptides_per_residue(build.settings.digestion)))
+def _residues_a_pass(build: Build) -> int:
+    return _residues_with(build, PEPTIDES_A_PASS, RESIDUES_A_PASS)
+
+
+def _residues_with(build: Build, peptides: int, most: int) -> int:
+    return min(most, int(peptides / peptides_per_residue(build.settings.digestion)))
 
 
 def _slices_a_turn(run: _Run) -> int:
@@ -195,12 +237,13 @@ async def _write(connection: Connection, build: Build, run: _Run, claimed: list[
     await locks.share(connection, Lock.SETS_IN_USE, build.id)
     epoch = await protein_sets.epoch(connection)
     writer = peptide_store(build).writer(connection, claimed)
-    tally = np.zeros((len(claimed), 3), np.int64)
+    tally, usage = np.zeros((len(claimed), 3), np.int64), UsageCounter(connection)
     await writer.expect(run.digest.counts)
     for window in run.digest.windows(slices.bins_of(claimed, len(run.digest.counts)), PEPTIDES_AT_ONCE):
         edits = await asyncio.to_thread(run.digest.edits, window)
-        tally += await _apply(connection, claimed, writer, edits, run.resolver, epoch)
+        tally += await _apply(connection, claimed, writer, edits, run.resolver, usage, epoch)
         del edits
+    await usage.flush()
     await writer.flush()
     await slices.advance(connection, claimed, run.last, tally, run.digest.too_ambiguous)
     await workers.announce(connection, "metadata")
@@ -212,6 +255,7 @@ async def _apply(
     writer: Writer,
     change: PeptideEdits,
     resolver: SetResolver,
+    usage: UsageCounter,
     epoch: int,
 ) -> Array:
     """Returns for each slice how many peptides were added, changed and removed."""
@@ -222,10 +266,7 @@ async def _apply(
     await writer.move(found, before, after)
 
     moved = before != after
-    left, joined = before[moved & stored], after[moved & (after != 0)]
-    changes = np.repeat([-1, 1], [len(left), len(joined)])
-    usage = await asyncio.to_thread(protein_sets.sum_by_set, np.concatenate([left, joined]), changes)
-    await protein_sets.note_usage(connection, *usage)
+    await usage.add(left=before[moved & stored], joined=after[moved & (after != 0)])
     parts = [slice(rows.start, rows.stop) for rows in (part.rows_in(found.mass) for part in claimed)]
     fates = (moved & ~stored, moved & stored & (after != 0), moved & (after == 0))
     return np.array([[np.count_nonzero(fate[part]) for fate in fates] for part in parts])

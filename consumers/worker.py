@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from faust.types import AgentT
@@ -46,6 +47,8 @@ class WorkerOptions:
     """Transactions that write peptides at the same time."""
     session_timeout: float = 30.0
     """Seconds of silence after which the others take over this worker's work."""
+    scratch: Path | None = None
+    """The folder for the scratch file of a large load. If it cannot be written, the system's is used."""
 
 
 async def run_worker(
@@ -81,7 +84,7 @@ class _Worker:
         self._options = options
         self._given_build = build
         self._checked_log_id: str | None = None
-        self._context = Context(database, log, self._build, is_rebuilding=build is not None)
+        self._context = Context(database, log, self._build, build is not None, options.scratch)
         self._has_news: defaultdict[str, asyncio.Event] = defaultdict(asyncio.Event)
 
     async def run(self, kafka: KafkaOptions | None) -> None:

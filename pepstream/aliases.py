@@ -33,6 +33,11 @@ def _block_differences(block: int, old: bytes | None, new: bytes | None) -> Any:
     return taxonomy.row_differences(block, [old] if old else [], [new] if new else [])
 
 
+async def _usage_backlog(connection: Any) -> int:
+    """Use pepstream.storage.set_usage.backlog."""
+    return int((await import_module("pepstream.storage.set_usage").backlog(connection)).notes)
+
+
 async def _stage_block(connection: Any, dump: str, block: int, content: bytes) -> None:
     """Use pepstream.storage.taxdump_parts.add."""
     await import_module("pepstream.storage.taxdump_parts").add(
@@ -219,6 +224,10 @@ ALIASES: dict[str, str | Callable[..., Any]] = {
     "pepstream.storage.protein_sets:by_checksums(digests)": "checksums",
     "pepstream.storage.protein_sets:by_digests": "pepstream.storage.protein_sets:by_checksums",
     "pepstream.storage.protein_sets:create(digests)": "checksums",
+    "pepstream.storage.protein_sets:note_usage": "pepstream.storage.set_usage:note",
+    "pepstream.storage.protein_sets:remove_unused": "pepstream.storage.set_usage:remove_unused",
+    "pepstream.storage.protein_sets:sum_by_set": "pepstream.storage.set_usage:sum_by_set",
+    "pepstream.storage.protein_sets:usage_backlog": _usage_backlog,
     "pepstream.storage.proteins:digest_held": "pepstream.storage.proteins:checksum_held",
     "pepstream.storage.staging:EntryColumns(digests)": "checksums",
     "pepstream.storage.staging:EntryColumns.digests": "checksums",

@@ -77,15 +77,16 @@ class Digest:
                 self._groups += groups
                 totals += some_totals
                 self.too_ambiguous[first:end] = too_ambiguous
-        self._sizes = totals[:, 1]
         self.counts: Array = totals[:, 0]
         """The occurrences in each bin."""
+        self.residues: Array = totals[:, 1]
+        """Their lengths together."""
 
     def occurrences(self, wanted: Array | None = None) -> Occurrences:
         """Those in the bins that `wanted` marks, or all."""
         if wanted is None:
             wanted = np.ones(len(self.counts), np.bool_)
-        bin_offsets, starts = offsets_of(self.counts * wanted), offsets_of(self._sizes * wanted)
+        bin_offsets, starts = offsets_of(self.counts * wanted), offsets_of(self.residues * wanted)
         rows, residues = np.empty(bin_offsets[-1], OCCURRENCE), np.empty(starts[-1], np.uint8)
         cursors, bins = np.column_stack([bin_offsets[:-1], starts[:-1]]), np.flatnonzero(self.counts * wanted)
         for group in self._groups:

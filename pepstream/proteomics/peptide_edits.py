@@ -1,12 +1,13 @@
 """From changes to proteins, to the net change of each peptide's list of proteins."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from pepstream.proteomics.digestion import Digest
+from pepstream.proteomics.digestion import Digest, Occurrences
 from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged, concatenate
@@ -46,28 +47,25 @@ class PeptideEdits(NamedTuple):
     edits: Ragged
 
 
-class ChangeDigest:
+class DigestedChanges(ABC):
     """The digest of a run of protein changes. Any thread may ask it for the edits in a range of masses."""
 
-    def __init__(self, runs: Sequence[ProteinChanges], settings: Settings, threads: int = 1) -> None:
-        changes = _joined(runs)
-        ages = np.arange(len(changes.ids))
-        if settings.digestion.decoys:
-            targets = np.flatnonzero(changes.flags & DECOY == 0)
-            changes, ages = _joined([changes, _reversed(changes, targets)]), np.append(ages, targets)
-        order = np.lexsort((ages, changes.ids))
-        self._ids, flags = changes.ids[order], changes.flags[order]
+    counts: Array
+    """The occurrences in each bin of one dalton."""
+    too_ambiguous: int
+    """By how many the peptides dropped for too many B and Z have grown."""
+    ids: Array
+    """The protein of each change. They ascend, and one protein's changes stand oldest first."""
+    flags: Array
+
+    @abstractmethod
+    def occurrences(self, wanted: Array) -> Occurrences:
+        """Those in the wanted bins. Each names its change by the place in `ids`."""
+
+    def _list_changes(self, ids: Array, flags: Array) -> None:
         # A refresh holds for the whole run: a peptide may be absent from the very version that asked for it.
-        refreshed = np.isin(self._ids, self._ids[flags & REFRESH > 0])
-        self._flags = np.where(refreshed, flags | REFRESH, flags).astype(np.uint8)
-        is_in_order = (np.diff(order) > 0).all()  # as a first load is, which is spared a copy
-        self._digest = Digest(
-            changes.sequences if is_in_order else changes.sequences.take(order), settings, threads
-        )
-        self.counts = self._digest.counts
-        """The occurrences in each bin of one dalton."""
-        self.too_ambiguous = int(self._digest.too_ambiguous @ np.where(flags & REMOVED, -1, 1))
-        """By how many the peptides dropped for too many B and Z have grown."""
+        refreshed = np.isin(ids, ids[flags & REFRESH > 0])
+        self.ids, self.flags = ids, np.where(refreshed, flags | REFRESH, flags).astype(np.uint8)
 
     def windows(self, wanted: Array, budget: int) -> Iterator[Array]:
         """Splits the wanted bins into masks of about `budget` occurrences at most."""
@@ -77,7 +75,7 @@ class ChangeDigest:
             yield (counts > 0) & (window == number)
 
     def edits(self, wanted: Array) -> PeptideEdits:
-        rows, residues, bin_offsets = self._digest.occurrences(wanted)
+        rows, residues, bin_offsets = self.occurrences(wanted)
         bin_offsets = np.unique(bin_offsets)
         keys = np.empty(len(rows), np.uint64)
         _fill_sort_keys(rows, bin_offsets, keys)
@@ -92,13 +90,37 @@ class ChangeDigest:
         )
         edits = Ragged(np.empty(size, np.int32), np.zeros(size + 1, np.int64))
         pending = np.empty(np.diff(bin_offsets).max(initial=0), np.int64)
-        count = _group(rows, residues, bin_offsets, keys, self._ids, self._flags, found, edits, pending)
+        count = _group(rows, residues, bin_offsets, keys, self.ids, self.flags, found, edits, pending)
         return PeptideEdits(
             Peptides(
                 found.mass[:count], found.hash[:count], found.is_decoy[:count], _head(found.sequences, count)
             ),
             _head(edits, count),
         )
+
+
+class ChangeDigest(DigestedChanges):
+    """It holds the sequences in memory."""
+
+    def __init__(self, runs: Sequence[ProteinChanges], settings: Settings, threads: int = 1) -> None:
+        changes = _joined(runs)
+        ages = np.arange(len(changes.ids))
+        if settings.digestion.decoys:
+            targets = np.flatnonzero(changes.flags & DECOY == 0)
+            changes, ages = _joined([changes, _reversed(changes, targets)]), np.append(ages, targets)
+        order = np.lexsort((ages, changes.ids))
+        self._list_changes(changes.ids[order], changes.flags[order])
+        is_in_order = (np.diff(order) > 0).all()  # as a first load is, which is spared a copy
+        self._digest = Digest(
+            changes.sequences if is_in_order else changes.sequences.take(order), settings, threads
+        )
+        self.counts = self._digest.counts
+        self.residues = self._digest.residues
+        """Those of each bin's occurrences together."""
+        self.too_ambiguous = int(self._digest.too_ambiguous @ np.where(self.flags & REMOVED, -1, 1))
+
+    def occurrences(self, wanted: Array) -> Occurrences:
+        return self._digest.occurrences(wanted)
 
 
 def _head(ragged: Ragged, rows: int) -> Ragged:

@@ -111,5 +111,7 @@ class Agents:
 async def _work(config: Config, url: str, name: str, writers: int, build: Build | None) -> None:
     from consumers.worker import WorkerOptions, run_worker  # Faust is slow to import
 
-    options = WorkerOptions(name=name, writers=writers, session_timeout=config.session_timeout)
+    options = WorkerOptions(
+        name=name, writers=writers, session_timeout=config.session_timeout, scratch=config.data_dir
+    )
     await run_worker(url, kafka_options(config), options, build)

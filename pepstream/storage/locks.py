@@ -20,6 +20,8 @@ class Lock(IntEnum):
     """Shared by whoever uses a build, so that it is not dropped under them."""
     PROTEINS = 0x70657006
     """Puts revisions in the order of their commits."""
+    USAGE = 0x7065700F
+    """Held to fold the notes of sets' usage into their counts."""
     SETS_IN_USE = 0x70657007
     """Shared by slices from before they choose sets until they commit; exclusive to remove unused sets."""
     SETS = 0x70657008

@@ -12,7 +12,7 @@ from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_layout import NewSets, from_scratch
 from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
 from pepstream.proteomics.taxonomy import Tree
-from pepstream.storage import proteins, set_members, taxonomy
+from pepstream.storage import proteins, set_members, set_usage, taxonomy
 from pepstream.storage.binary import (
     copy_columns,
     from_array,
@@ -27,11 +27,6 @@ from pepstream.storage.named_sql import load_sql
 from pepstream.storage.set_describer import SetDescriber
 
 SQL = load_sql("protein_sets")
-USUAL_PEPTIDES = 1
-"""How many a set has that has no row in `set_usage`."""
-_USAGE_ROWS_AT_ONCE = 16
-_SETS_FOLDED_AT_ONCE = 10_000_000
-_COUNTS_AT_ONCE = 500_000
 
 
 class FoundSets(NamedTuple):
@@ -102,7 +97,7 @@ async def create(
     await copy_columns(
         connection, "protein_set", identity | _metadata_columns(ids, metadata, ~is_large, witnesses)
     )
-    await note_usage(connection, ids, np.full(len(ids), -USUAL_PEPTIDES))
+    await set_usage.note(connection, ids, np.full(len(ids), -set_usage.USUAL_PEPTIDES))
     return ids
 
 
@@ -153,66 +148,6 @@ async def mark_as_stale(connection: Connection, ids: Array) -> None:
 
 async def epoch(connection: Connection) -> int:
     return int(await connection.fetchval(SQL["epoch"]))
-
-
-async def note_usage(connection: Connection, ids: Array, changes: Array) -> None:
-    """Records how many peptides each set gained or lost. It is the only write that needs no lock on sets."""
-    if len(ids):
-        await connection.execute(
-            SQL["note_usage"], ids.astype("<i4").tobytes(), changes.astype("<i4").tobytes()
-        )
-
-
-async def usage_backlog(connection: Connection) -> int:
-    return int(await connection.fetchval(SQL["usage_backlog"]))
-
-
-async def remove_unused(connection: Connection) -> None:
-    """Folds in all noted usage, and removes the sets and chunks that nothing has. Needs `Lock.SETS_IN_USE` too."""
-    unused = [np.empty(0, np.int32)]
-    while len((usage := await _take_usage(connection))[0]):
-        ids, changes = usage
-        counts, has_row = USUAL_PEPTIDES + changes, np.zeros(len(ids), np.bool_)
-        ((lowest, highest),) = await connection.fetch(SQL["counted_range"])
-        may_have_row = np.flatnonzero((ids >= lowest) & (ids <= highest))  # in a large load, few do
-        for start in range(0, len(may_have_row), _COUNTS_AT_ONCE):
-            some = may_have_row[start : start + _COUNTS_AT_ONCE]
-            (sent,) = await connection.fetch(SQL["fold_usage"], ids[some].tolist(), changes[some].tolist())
-            rows = np.searchsorted(ids, from_array(sent[0], np.int32))
-            counts[rows], has_row[rows] = from_array(sent[1], np.int32), True
-        # A count of 0 gets a row too if later changes may follow, since they start from it.
-        is_last = not await usage_backlog(connection)
-        is_new = ~has_row & (changes != 0) & ((counts != 0) | (not is_last))
-        columns = {"set_id": numbers(ids[is_new]), "peptides": numbers(counts[is_new].astype(np.int32))}
-        await copy_columns(connection, "set_usage", columns)
-        unused.append(ids[counts == 0])
-    if len(candidates := np.concatenate(unused)):
-        bases = await connection.fetchval(SQL["remove"], candidates.tolist())
-        while bases:
-            bases = await connection.fetchval(SQL["remove_chunks"], bases)
-
-
-async def _take_usage(connection: Connection) -> tuple[Array, Array]:
-    """As many of the noted changes as fit in memory, summed by set."""
-    ids, changes = np.empty(0, np.int32), np.empty(0, np.int64)
-    while len(ids) < _SETS_FOLDED_AT_ONCE and (
-        rows := await connection.fetch(SQL["take_usage_changes"], _USAGE_ROWS_AT_ONCE)
-    ):
-        ids, changes = await asyncio.to_thread(
-            sum_by_set,
-            np.concatenate([ids, *(np.frombuffer(row[0], "<i4") for row in rows)]),
-            np.concatenate([changes, *(np.frombuffer(row[1], "<i4") for row in rows)]),
-        )
-    return ids, changes
-
-
-def sum_by_set(ids: Array, changes: Array) -> tuple[Array, Array]:
-    """The distinct ids, ascending, and the sum of the changes of each."""
-    packed = ids.astype(np.int64) << 32 | changes.astype(np.int64) + 2**31
-    packed.sort()
-    sorted_ids = packed >> 32
-    starts = np.flatnonzero(np.diff(sorted_ids, prepend=2**40))
-    return sorted_ids[starts].astype(np.int32), np.add.reduceat((packed & 2**32 - 1) - 2**31, starts)
 
 
 def _metadata_columns(

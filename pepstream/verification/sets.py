@@ -13,8 +13,8 @@ from pepstream.proteomics.set_metadata import listed
 from pepstream.storage import audit, set_members
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Snapshot
-from pepstream.storage.protein_sets import USUAL_PEPTIDES
 from pepstream.storage.set_describer import SetDescriber
+from pepstream.storage.set_usage import USUAL_PEPTIDES
 
 _METADATA = ("taxon_lca", "is_swiss_prot", "is_trembl", "taxonomy_ids", "unique_taxonomy_ids", "proteome_ids")
 

@@ -9,10 +9,13 @@ import pytest
 from msgspec.structs import replace as changed
 
 from consumers import peptide_agent, protein_agent
+from consumers.spilled_digest import SpilledDigest
+from pepstream.eventlog.waiting import wait_until_applied
 from pepstream.peptides import rows as peptides_module
 from pepstream.proteomics import digestion as digestion_module
-from pepstream.storage import reindexing
+from pepstream.storage import locks, reindexing, set_usage
 from pepstream.storage.database import Database
+from pepstream.storage.locks import Lock
 from schemas.protein import Protein
 from schemas.settings import Digestion
 from tests.support.model import Model, digest
@@ -56,6 +59,52 @@ async def test_a_large_load_in_small_windows_gives_the_same_tables(stack, monkey
         model.put(*step)
     await stack.assert_matches(model)
     assert await stack.fetch("SELECT count(*) FROM pg_indexes WHERE tablename ~ '^peptide_'") == [(32,)]
+
+
+async def test_a_run_of_several_passes_goes_through_a_scratch_file(stack, monkeypatch):
+    monkeypatch.setattr(peptide_agent, "RESIDUES_A_PASS", 2_000)
+    monkeypatch.setattr(protein_agent, "_EVENTS_A_BATCH", 20)
+    monkeypatch.setattr(peptide_agent, "_PEPTIDES_WORTH_SHARING", 100)
+    passes, add = [], SpilledDigest.add
+    monkeypatch.setattr(SpilledDigest, "add", lambda *given: passes.append(1) or add(*given))
+    model, proteins = Model(), related_proteins(150)
+    steps = proteins, [changed(p, sequence=p.sequence[3:], is_reviewed=True) for p in proteins[::-2]]
+    with monkeypatch.context() as patch:
+        patch.setattr(peptide_agent.PeptideUpdater, "catch_up", lambda *_: asyncio.sleep(0))
+        for step in steps:
+            await stack.publish(*step)
+            await stack.agents.catch_up()
+            model.put(*step)
+    await stack.agents.wait()
+    await stack.assert_matches(model)
+    assert len(passes) > 3
+
+
+async def test_unused_sets_go_a_list_at_a_time_and_one_that_is_used_again_stays(stack, monkeypatch):
+    monkeypatch.setattr(set_usage, "UNUSED_SETS_A_LIST", 2)
+    proteins = [Protein(f"P{letter}", f"{letter}AAAAK") for letter in "CDEFGH"]
+    await stack.put(*proteins)
+    build = await stack.database.active_build()
+    async with stack.database.session() as connection, connection.transaction():
+        await locks.take(connection, Lock.USAGE, build.id)  # which keeps the metadata agent out
+
+        async def put(*some):
+            await stack.publish(*some)
+            await wait_until_applied(stack.database, stack.log)
+
+        await put(*(changed(each, sequence="AK") for each in proteins))
+        async with stack.database.transaction(build) as folding:
+            await set_usage.fold(folding)
+        await put(proteins[0])
+        left = []
+        for _ in range(3):
+            async with stack.database.transaction(build) as removing:
+                await set_usage.remove_unused(removing, 1)
+            left += await stack.fetch("SELECT count(*) FROM protein_set")
+    assert left[0] > left[1] > left[2] == (1,)
+    model = Model()
+    model.put(proteins[0], *(changed(each, sequence="AK") for each in proteins[1:]))
+    await stack.assert_matches(model)
 
 
 async def test_a_run_with_too_many_peptides_of_one_mass_is_taken_in_parts(stack, monkeypatch):

@@ -4,6 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from consumers.spilled_digest import SpilledDigest
 from pepstream.proteomics.mass import current_mass_table
 from pepstream.proteomics.peptide_edits import (
     REFRESH,
@@ -23,8 +24,10 @@ SEQUENCES = st.text("ILGAK", max_size=14)
 MEMBERS = st.sets(st.integers(1, 8))
 
 
-@given(st.lists(st.lists(SEQUENCES, min_size=2, max_size=4), min_size=1, max_size=5), MEMBERS)
-def test_only_the_net_change_of_each_protein_becomes_an_edit(histories, refreshed):
+@given(
+    st.lists(st.lists(SEQUENCES, min_size=2, max_size=4), min_size=1, max_size=5), MEMBERS, st.integers(0, 7)
+)
+def test_only_the_net_change_of_each_protein_becomes_an_edit(histories, refreshed, changes_a_pass):
     steps = [
         (id_, flag | (REFRESH if id_ in refreshed and step == 1 else 0), history[step + shift])
         for step in (1, 2, 3)
@@ -32,10 +35,20 @@ def test_only_the_net_change_of_each_protein_becomes_an_edit(histories, refreshe
         if step < len(history)
         for flag, shift in ((REMOVED, -1), (0, 0))
     ]
-    ids, flags, sequences = zip(*steps, strict=True)
-    run = ChangeDigest(
-        [ProteinChanges(np.array(ids, np.int32), np.array(flags, np.uint8), pack_texts(sequences))], SETTINGS
-    )
+
+    def digested(some):
+        ids, flags, sequences = zip(*some, strict=True)
+        changes = ProteinChanges(np.array(ids, np.int32), np.array(flags, np.uint8), pack_texts(sequences))
+        return ChangeDigest([changes], SETTINGS)
+
+    run = digested(steps)
+    if changes_a_pass:
+        whole, run = run, SpilledDigest(None, SETTINGS)
+        for start in range(0, len(steps), changes_a_pass):
+            run.add(digested(steps[start : start + changes_a_pass]))
+        run.finish()
+        with_gaps = np.arange(len(run.counts)) % 3 > 0
+        assert run.edits(with_gaps).edits.lists() == whole.edits(with_gaps).edits.lists()
     found, edits = run.edits(run.counts > 0)
 
     expected = {}
