@@ -16,6 +16,7 @@ Why a set's metadata ends up right, though slices share sets and run in any orde
 
 import asyncio
 
+import asyncpg
 import numpy as np
 
 from pepstream.proteomics.kernel import Array
@@ -32,14 +33,15 @@ from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_layout import LARGEST_SMALL_SET, LONGEST_OWN_LIST, NewSets
 from pepstream.storage import locks, protein_sets, revisions, set_members, taxonomy
 from pepstream.storage.builds import Build
-from pepstream.storage.connection import Connection
+from pepstream.storage.connection import Connection, commit_without_waiting
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.set_describer import Description, SetDescriber
 
 _MEMBERS_A_TRANSACTION = 1_000_000
 _MEMBERS_WORTH_A_ROW = 10
-_REMEMBERED_SETS = 8_000_000
+_REMEMBERED_SETS = 20_000_000
+_NEW_SETS_THAT_MARK_A_LOAD = 20_000
 
 
 class SetResolver:
@@ -52,6 +54,7 @@ class SetResolver:
         self._known = ChecksumMap()
         self._describer = SetDescriber()
         self._epoch = -1
+        self._made, self._has_found_one = 0, False
         self._looking_up, self._storing = asyncio.Lock(), asyncio.Lock()
 
     async def follow(
@@ -119,12 +122,36 @@ class SetResolver:
         return ids
 
     async def _store(self, sets: EditedSets | PatchedSets, is_decoy: Array, peptides: Array) -> Array:
-        """In a short transaction of its own, so that no slice waits for another's long one."""
+        """In a load of new proteins, looking for each set first would be a quarter of the work, and find none.
+
+        So after many new sets and no old one, it leaves it to the unique index to object.
+        """
+        if self._made >= _NEW_SETS_THAT_MARK_A_LOAD and not self._has_found_one:
+            try:
+                return await self._write(sets, is_decoy, peptides, are_new=True)
+            except asyncpg.UniqueViolationError:
+                self._has_found_one = True
+        return await self._write(sets, is_decoy, peptides, are_new=False)
+
+    async def _write(
+        self, sets: EditedSets | PatchedSets, is_decoy: Array, peptides: Array, *, are_new: bool
+    ) -> Array:
+        """In a short transaction of its own, so that no slice waits for another's long one.
+
+        It need not wait for the disk: the commit of the first slice that uses these sets does so for both.
+        """
         async with self._database.transaction(self._build) as connection:
+            await commit_without_waiting(connection)
             await locks.take(connection, Lock.SETS, self._build.id)
             now = (await revisions.head(connection)).number
             as_of = self._revision if isinstance(sets, PatchedSets) else now
-            ids, described_at = await protein_sets.by_checksums(connection, sets.checksums[peptides])
+            ids, described_at = np.zeros((2, len(peptides)), np.int64)
+            if not are_new:
+                ids, described_at = await protein_sets.by_checksums(connection, sets.checksums[peptides])
+                self._made, self._has_found_one = (
+                    self._made + len(ids),
+                    self._has_found_one or bool(ids.any()),
+                )
             is_new, is_outdated = ids == 0, (ids != 0) & (described_at < self._revision)
             if is_outdated.any():
                 _, description = await self._prepare(connection, now, sets, peptides[is_outdated])

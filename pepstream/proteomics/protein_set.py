@@ -14,6 +14,7 @@ from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.proteomics.set_layout import NewSets, SetLayout
 from pepstream.proteomics.set_metadata import SetSummary
 
+_SLOTS_MOVED_AT_ONCE = 2**18
 _u = np.uint64
 
 
@@ -126,9 +127,11 @@ class ChecksumMap:
     def setdefault(self, checksums: Array, values: Array) -> Array:
         """Adds the checksums that are absent, and returns the value that each checksum has now."""
         if 3 * (self.size + len(checksums)) > 2 * len(self._table):
-            held = self._table[self._table[:, 2] != 0]
+            old = self._table
             self._table = np.zeros((1 << (3 * (self.size + len(checksums)) // 2).bit_length(), 3), np.int64)
-            _probe(self._table, held[:, :2].copy(), held[:, 2].copy())
+            for some in np.array_split(old, 1 + len(old) // _SLOTS_MOVED_AT_ONCE):
+                held = some[some[:, 2] != 0]
+                _probe(self._table, held[:, :2].copy(), held[:, 2].copy())
         values = values.astype(np.int64)
         self.size += _probe(self._table, checksums, values)
         return values

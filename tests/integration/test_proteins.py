@@ -8,7 +8,7 @@ import asyncpg
 import pytest
 from msgspec.structs import replace as changed
 
-from consumers import peptide_agent, protein_agent
+from consumers import peptide_agent, protein_agent, set_resolver
 from consumers.spilled_digest import SpilledDigest
 from pepstream.eventlog.waiting import wait_until_applied
 from pepstream.peptides import rows as peptides_module
@@ -104,6 +104,19 @@ async def test_unused_sets_go_a_list_at_a_time_and_one_that_is_used_again_stays(
     assert left[0] > left[1] > left[2] == (1,)
     model = Model()
     model.put(proteins[0], *(changed(each, sequence="AK") for each in proteins[1:]))
+    await stack.assert_matches(model)
+
+
+async def test_a_load_that_meets_an_old_set_after_many_new_ones_uses_it(stack, monkeypatch):
+    monkeypatch.setattr(set_resolver, "_NEW_SETS_THAT_MARK_A_LOAD", 1)
+    monkeypatch.setattr(peptide_agent, "PEPTIDES_AT_ONCE", 1)
+    model = Model()
+    for step in (
+        [Protein("P1", "GGGGGK")],
+        [Protein("P2", "AAAAAK"), Protein("P3", "CCCCCK"), Protein("P1", "GGGGGKWWWWWK")],
+    ):
+        await stack.put(*step)
+        model.put(*step)
     await stack.assert_matches(model)
 
 
