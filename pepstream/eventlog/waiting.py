@@ -13,6 +13,7 @@ from pepstream.storage.builds import Build
 from pepstream.storage.committed_offsets import Offsets
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import BuildGoneError, Database
+from pepstream.storage.freshness import TRUSTED_SECONDS
 from pepstream.storage.locks import Lock
 from pepstream.storage.progress import Progress
 from pepstream.storage.retry import COMMAND_PATIENCE, retrying
@@ -42,8 +43,10 @@ async def wait_until_applied(
     log_ends = partial(retrying, log.ends, "Reading the log's end", patience=COMMAND_PATIENCE)
     wanted: Offsets = await log_ends()
     revisions: dict[int, int] = {}
+    seen_everywhere = 0.0
 
     async def is_applied() -> bool:
+        nonlocal seen_everywhere
         watched = build or await database.active_build()
         if watched.log_id is None:  # nothing has ever been published to it
             return True
@@ -67,6 +70,7 @@ async def wait_until_applied(
                 raise
             return False
         if committed_offsets.reached(now.offsets, wanted):
+            seen_everywhere = seen_everywhere or time.monotonic() + TRUSTED_SECONDS
             revision = revisions.setdefault(watched.id, now.revision)
             owed = (
                 now.peptide_revision < revision
@@ -89,6 +93,8 @@ async def wait_until_applied(
             probed = time.monotonic()
         await asyncio.sleep(pause)
         pause = min(pause * 1.2, 0.1)
+    while peptides and (left := seen_everywhere - time.monotonic()) > 0:
+        await asyncio.sleep(left)
 
 
 async def is_release_arriving(connection: Connection, log: EventLog) -> bool:

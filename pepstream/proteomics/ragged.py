@@ -21,11 +21,12 @@ class Ragged(NamedTuple):
 
     @property
     def lengths(self) -> Array:
-        return np.diff(self.offsets)
+        lengths: Array = self.offsets[1:] - self.offsets[:-1]
+        return lengths
 
     def owners(self) -> Array:
         """The row of each value."""
-        return np.repeat(np.arange(self.rows), self.lengths)
+        return np.arange(self.rows).repeat(self.lengths)
 
     def take(self, rows: Array) -> "Ragged":
         offsets = offsets_of(self.offsets[rows + 1] - self.offsets[rows])
@@ -66,7 +67,7 @@ class Ragged(NamedTuple):
 
 def offsets_of(lengths: Array | Sequence[int]) -> Array:
     offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    np.add.accumulate(lengths, dtype=np.int64, out=offsets[1:])
     return offsets
 
 

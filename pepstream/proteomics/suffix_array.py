@@ -93,9 +93,13 @@ def find(array: SuffixArray, alive: Array, search: Search) -> Occurrences:
     return collect(array, alive, search, *locate(array, search)[:2])
 
 
-def locate(array: SuffixArray, search: Search) -> tuple[Array, Array, int]:
-    """Where the suffixes that sort like each peptide start and end, and how many they are together."""
-    return _locate(*array[:3], _shift(len(array.text)), *search.peptides, search.keys)
+def locate(array: SuffixArray, search: Search, among: Array | None = None) -> tuple[Array, Array, int]:
+    """Where the suffixes that sort like each peptide start and end, and how many they are together.
+
+    A peptide that is not `among` the given ones has none.
+    """
+    among = np.arange(len(search.keys)) if among is None else among
+    return _locate(*array[:3], _shift(len(array.text)), *search.peptides, search.keys, among)
 
 
 def collect(array: SuffixArray, alive: Array, search: Search, low: Array, high: Array) -> Occurrences:
@@ -158,10 +162,18 @@ def _read_keys(letters: Array, offsets: Array, equate_il: bool, keys: Array, is_
 
 @kernel
 def _locate(
-    text: Array, suffixes: Array, buckets: Array, shift: int, letters: Array, offsets: Array, keys: Array
+    text: Array,
+    suffixes: Array,
+    buckets: Array,
+    shift: int,
+    letters: Array,
+    offsets: Array,
+    keys: Array,
+    among: Array,
 ) -> tuple[Array, Array, int]:
     low, high = np.zeros(len(keys), np.int32), np.zeros(len(keys), np.int32)
-    for peptide, key in enumerate(keys):
+    for peptide in among:
+        key = keys[peptide]
         if key >= 0:
             low[peptide], high[peptide] = buckets[key >> shift], buckets[(key >> shift) + 1]
     past = high.copy()
@@ -246,7 +258,7 @@ def _collect(
                 out[0, count], out[1, count], out[2, count] = peptide, row, place - starts[row]
                 count += 1
                 room[peptide] -= 1
-    return out[:, :count]
+    return out[:, :count].copy()
 
 
 @kernel

@@ -1,8 +1,12 @@
 """Caches of rows across snapshots. A cache is emptied when a token shows that its table has changed."""
 
+import mmap
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from typing import Generic, TypeVar
 
+import numpy as np
+
+from pepstream.proteomics.kernel import Array
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Snapshot
 
@@ -18,6 +22,13 @@ class Rows(dict[int, _T]):
     """The size of long values, which the code that adds them must count here."""
     is_whole = False
     """Whether all of the table is here, or on its way."""
+    _marks: Array = np.empty(0, np.uint8)
+
+    def marks_up_to(self, highest: int) -> Array:
+        """A byte for each id, for what need not be a row. All are 0 at first, and again when they have to grow."""
+        if highest >= len(self._marks):
+            self._marks = np.frombuffer(mmap.mmap(-1, 2 * highest + 1, mmap.MAP_PRIVATE), np.uint8)
+        return self._marks
 
 
 class RowCache(Generic[_T]):

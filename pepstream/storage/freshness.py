@@ -10,6 +10,9 @@ from pepstream.storage.database import Database, Snapshot
 from pepstream.storage.locks import Lock
 from pepstream.storage.migrations import FORMAT_VERSION
 
+TRUSTED_SECONDS = 0.02
+"""For so long after it has asked, a process may rely on the answer. A wait for a change lasts at least as long after
+that change is committed, so no process can miss a change whose command has returned."""
 _TOKENS = f"SELECT pepstream.present_tokens({Lock.BUILD:d}, {FORMAT_VERSION:d})"
 
 

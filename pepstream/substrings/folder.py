@@ -22,7 +22,7 @@ from pepstream.storage.revisions import KEPT_FOR
 from pepstream.substrings.segment import SUFFIX, DamagedError, Segment, SegmentFile
 from pepstream.substrings.version import NOTHING, Part, Version
 
-FORMAT = 1
+FORMAT = 2
 """Raise it with any change to the manifest, to a segment's arrays or to the order of the suffixes."""
 _CHECKSUM_SIZE = 8
 _LOCK_POLL_SECONDS = 0.05

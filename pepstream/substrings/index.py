@@ -16,7 +16,7 @@ from pathlib import Path
 from pepstream.storage import substrings
 from pepstream.storage.connection import is_connection_failure
 from pepstream.storage.database import Database, Snapshot
-from pepstream.storage.freshness import if_still_current
+from pepstream.storage.freshness import TRUSTED_SECONDS, if_still_current
 from pepstream.substrings import updating
 from pepstream.substrings.keeper import Keeper
 from pepstream.substrings.policy import Policy
@@ -64,6 +64,8 @@ class SubstringIndex:
         self._unwritten = (NOTHING, NOTHING)
         """The last version that was made in memory, after the written one that it was made from."""
         self._last_snapshot: Snapshot | None = None
+        self._confirmed: tuple[float, View] | None = None
+        """A view without a connection, after the time at which it was known to be current."""
 
     @classmethod
     @asynccontextmanager
@@ -99,16 +101,20 @@ class SubstringIndex:
             written = self._keeper.written()
             async with self._database.snapshot() as snapshot:
                 if version := await self._version_for(snapshot, written):
-                    self._last_snapshot = snapshot
+                    self._last_snapshot, self._confirmed = snapshot, None
                     yield View(snapshot, version)
                     return
             await self._wait_for_files(written, deadline)  # without a connection, which other routes need
 
     async def view_without_connection(self) -> View | None:
-        """The last view, if one exchange with PostgreSQL shows that no protein and no taxon has changed since.
+        """The last view, if no protein and no taxon had changed `TRUSTED_SECONDS` ago or later.
 
         It serves queries whose rows are all cached. Any use of its connection raises `NoConnectionError`.
         """
+        now = time.monotonic()
+        if self._confirmed and now - self._confirmed[0] <= TRUSTED_SECONDS:
+            return self._confirmed[1]
+        self._confirmed = None
         if (last := self._last_snapshot) is None:
             return None
         version = written = self._keeper.written()
@@ -117,7 +123,10 @@ class SubstringIndex:
         current = (
             await if_still_current(self._database, last) if version.token == last.revision_token else None
         )
-        return None if current is None else View(current, version)
+        if current is None:
+            return None
+        self._confirmed = now, View(current, version)
+        return self._confirmed[1]
 
     async def settle(self) -> int:
         """Returns once the files hold every change and no merge is due, with the number of segments."""

@@ -10,6 +10,7 @@ import numpy as np
 import xxhash
 from msgspec import Struct
 
+from pepstream.proteomics.gram_filter import filter_of
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.suffix_array import SuffixArray, sort_suffixes
 from pepstream.storage.substrings import Targets
@@ -40,13 +41,16 @@ class Segment:
     file: SegmentFile | None = None
     stamp: tuple[int, int] | None = None
     """The file's size and time of change when its checksum was found right."""
+    grams: Array | None = None
+    """Its filter. Without one, every peptide is searched for."""
 
     @classmethod
     def of(cls, targets: Targets) -> "Segment":
         array = sort_suffixes(targets.sequences)
-        for each in (targets.ids, targets.taxa, *array):
+        grams = filter_of(array.text)
+        for each in (targets.ids, targets.taxa, grams, *array):
             each.flags.writeable = False
-        return cls(targets.ids, targets.taxa, array)
+        return cls(targets.ids, targets.taxa, array, grams=grams)
 
     @classmethod
     def mapped(cls, folder: Path, file: SegmentFile) -> "Segment":
@@ -62,14 +66,15 @@ class Segment:
         if checksum.intdigest() != file.checksum:
             raise DamagedError(f"{file.name} has the wrong checksum")
         ends = np.cumsum(file.lengths)
-        ids, taxa, *numbers = np.split(np.frombuffer(content, np.int32, ends[-1]), ends[:-1])
+        ids, taxa, grams, *numbers = np.split(np.frombuffer(content, np.int32, ends[-1]), ends[:-1])
         text = np.frombuffer(content, np.uint8, offset=4 * ends[-1])
-        return cls(ids, taxa, SuffixArray(text, *numbers), file, stamp)
+        return cls(ids, taxa, SuffixArray(text, *numbers), file, stamp, grams)
 
     def write(self, folder: Path) -> SegmentFile:
         """Without fsync: after a power cut the checksum tells, and the protein table still has everything."""
         name, checksum = uuid.uuid4().hex + SUFFIX, xxhash.xxh3_64()
-        numbers = (self.ids, self.taxa, *self.array[1:])
+        grams = filter_of(self.array.text) if self.grams is None else self.grams
+        numbers = (self.ids, self.taxa, grams, *self.array[1:])
         with (folder / name).open("xb") as handle:
             for array in (*numbers, self.array.text):
                 for start in range(0, len(array), _PIECE):
@@ -84,7 +89,7 @@ class Segment:
         None if it is gone, which does not harm the mapping.
         """
         try:
-            return _stamp((folder / self.file.name).stat()) == self.stamp if self.file else None
+            return _stamp(os.stat(f"{folder}/{self.file.name}")) == self.stamp if self.file else None
         except OSError:
             return None
 

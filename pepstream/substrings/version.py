@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pepstream.proteomics import suffix_array
-from pepstream.proteomics.kernel import Array
+from pepstream.proteomics import gram_filter, suffix_array
+from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_texts
 from pepstream.storage.substrings import Targets
 from pepstream.substrings.policy import Size
@@ -86,18 +86,33 @@ class Version:
         packed = Ragged(letters, offsets_of(np.fromiter(map(len, peptides), np.int64, len(peptides))))
         allowed = _NO_LIMIT if limit is None else min(max(limit, 0), _NO_LIMIT)
         search = suffix_array.Search.of(packed, allowed, equate_il, tryptic)
-        found = [[np.empty(0, np.int32)] * 4]
+        found, probes = [], gram_filter.probes_of(packed)
         for part in self.parts:
             segment = part.segment
-            low, high, places = suffix_array.locate(segment.array, search)
+            among = None if segment.grams is None else gram_filter.possible(segment.grams, probes)
+            if among is not None and not len(among):
+                continue
+            low, high, places = suffix_array.locate(segment.array, search, among)
             if (most := most - places) < 0:
                 return None
             if places:
-                owners, rows, starts = suffix_array.collect(segment.array, part.alive, search, low, high)
-                found.append([owners, segment.ids.take(rows), starts, segment.taxa.take(rows)])
-        owners, ids, starts, taxa = map(np.concatenate, zip(*found, strict=True))
-        order = owners.argsort(kind="stable")
-        return Matches(offsets_of(allowed - search.room), ids[order], starts[order], taxa[order])
+                found.append((segment, suffix_array.collect(segment.array, part.alive, search, low, high)))
+        offsets = offsets_of(allowed - search.room)
+        columns, cursors = np.empty((3, offsets[-1]), np.int32), offsets.copy()
+        for segment, occurrences in found:
+            _place(*occurrences, segment.ids, segment.taxa, cursors, columns)
+        return Matches(offsets, columns[0], columns[1], columns[2])
+
+
+@tight_kernel
+def _place(
+    peptides: Array, rows: Array, starts: Array, ids: Array, taxa: Array, cursors: Array, columns: Array
+) -> None:
+    """Copies one segment's occurrences to their peptides' cursors."""
+    for at, peptide in enumerate(peptides):
+        place = cursors[peptide]
+        columns[0, place], columns[1, place], columns[2, place] = ids[rows[at]], starts[at], taxa[rows[at]]
+        cursors[peptide] += 1
 
 
 NOTHING = Version(-1, "", ())

@@ -4,9 +4,8 @@ import asyncio
 import heapq
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from itertools import chain, groupby, repeat
-from operator import is_not
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, groupby
 from typing import NamedTuple
 
 import msgspec
@@ -32,6 +31,7 @@ _TERM_PREFIXES = {"ec": "EC:", "go": "", "ipr": "IPR:"}
 _PEPTIDES_SORTED_AT_ONCE = 20_000
 _PROTEINS_AT_ONCE = 500
 _BYTES_A_PROTEIN = 200
+_UNREAD, _IS_PLAIN, _IS_KEPT = range(3)
 
 
 class _Annotations(NamedTuple):
@@ -51,15 +51,21 @@ _NO_COUNTS = dict.fromkeys(("all", *map(str.upper, ALL_KINDS)), 0)
 _annotations = RowCache[_Annotations](lambda snapshot: snapshot.revision_token)
 
 
-async def _annotations_of_matches(snapshot: Snapshot, ids: list[int]) -> list[_Annotations]:
+async def _annotations_of_matches(snapshot: Snapshot, ids: Array) -> tuple[Mapping[int, _Annotations], Array]:
+    """Those of the proteins that have a term or are contaminants, and which of the matches are of such proteins."""
     kept = _annotations.rows_for(snapshot)
-    unknown = [id_ for id_ in set(ids) if id_ not in kept]
+    marks = kept.marks_up_to(int(ids.max(initial=0)))
+    unknown = np.unique(ids[marks[ids] == _UNREAD])
     for start in range(0, len(unknown), _PROTEINS_AT_ONCE):
-        entries = await unipept.entries(snapshot.connection, unknown[start : start + _PROTEINS_AT_ONCE])
+        entries = await unipept.entries(
+            snapshot.connection, unknown[start : start + _PROTEINS_AT_ONCE].tolist()
+        )
         for id_, entry in entries.items():
-            found = kept[id_] = _annotations_of(entry)
-            kept.further_bytes += 0 if found is _PLAIN else _BYTES_A_PROTEIN + 8 * len(found.terms)
-    return list(map(kept.__getitem__, ids))
+            marks[id_] = _IS_PLAIN if (found := _annotations_of(entry)) is _PLAIN else _IS_KEPT
+            if found is not _PLAIN:
+                kept[id_] = found
+                kept.further_bytes += _BYTES_A_PROTEIN + 8 * len(found.terms)
+    return kept, marks[ids] == _IS_KEPT
 
 
 async def pept2data(view: View, lineages: Lineages, asked: Pept2Data) -> Pages:
@@ -67,24 +73,27 @@ async def pept2data(view: View, lineages: Lineages, asked: Pept2Data) -> Pages:
     accepts = _Filter(asked.filter) if asked.filter and ROOT not in (asked.filter.taxa or ()) else None
     async for found in batches(view, peptides, asked.equate_il, asked.cutoff, asked.tryptic):
         batch = found.only(await accepts.matches(snapshot, lineages, found)) if accepts else found
-        ids = batch.protein_ids.values.tolist()
-        annotations = await _annotations_of_matches(snapshot, ids)
+        annotations, is_special = await _annotations_of_matches(snapshot, batch.protein_ids.values)
         lcas = await lineages.lcas(snapshot, batch.taxa, asked.validate_taxa)
         reported = await lineages.distinct(snapshot, batch.taxa) if asked.report_taxa else None
-        is_special = np.fromiter(map(is_not, annotations, repeat(_PLAIN)), np.bool_, len(ids))
         rows = _rows(batch, annotations, batch.protein_ids.owners()[is_special], lcas, reported)
-        yield page_of_texts(rows, int(np.count_nonzero(is_special)) + len(ids) // 20)
+        yield page_of_texts(rows, int(np.count_nonzero(is_special)) + len(is_special) // 20)
 
 
 def _rows(
-    batch: Batch, annotations: list[_Annotations], special: Array, lcas: list[Taxon], reported: Ragged | None
+    batch: Batch,
+    annotations: Mapping[int, _Annotations],
+    special: Array,
+    lcas: list[Taxon],
+    reported: Ragged | None,
 ) -> Iterator[str]:
     """Only the `special` peptides have a protein with a term, or a contaminant."""
     count, ids, offsets = len(lcas), batch.protein_ids.values, batch.protein_ids.offsets
     functions, flags = [_functional_analysis([], [])] * count, ["false"] * count
     for at in set(special.tolist()):
-        matches = annotations[offsets[at] : offsets[at + 1]]
-        functions[at] = _functional_analysis(ids[offsets[at] : offsets[at + 1]].tolist(), matches)
+        matched = ids[offsets[at] : offsets[at + 1]].tolist()
+        matches = [annotations.get(id_, _PLAIN) for id_ in matched]
+        functions[at] = _functional_analysis(matched, matches)
         flags[at] = "true" if any(each.is_contaminant for each in matches) else "false"
     taxa = [f'"taxa":{encoded_ids(each)},' for each in reported.lists()] if reported else [""] * count
     placed = {lca: f'"lca":{lca.id},"lineage":{lca.encoded_lineage()},"fa":' for lca in set(lcas)}

@@ -82,5 +82,7 @@ async def batches(
 
 
 def _borders(offsets: Array) -> list[int]:
+    if 0 < offsets[-1] <= _MATCHES_A_BATCH:
+        return [0, len(offsets) - 1]
     starts = offsets.searchsorted(np.arange(0, offsets[-1], _MATCHES_A_BATCH))
     return sorted({*starts.tolist(), len(offsets) - 1})
