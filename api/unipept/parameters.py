@@ -1,7 +1,8 @@
 """Reads a request's parameters from its query, or from a JSON, form or multipart body."""
 
 import asyncio
-from typing import TypeVar
+from contextlib import suppress
+from typing import Any, TypeVar
 from urllib.parse import parse_qsl
 
 import msgspec
@@ -17,6 +18,8 @@ PARSING = web.AppKey("unipept_parsing", asyncio.Lock)
 _PART_OVERHEAD = 50
 """Counted for each part's boundary and header, so that empty parts too reach the limit."""
 _JSON, _FORM, _MULTIPART = "application/json", "application/x-www-form-urlencoded", "multipart/form-data"
+_BYTES_DECODED_AT_ONCE = 2**20
+_LONG_LISTS = ("input", "peptides")
 _T = TypeVar("_T")
 
 
@@ -35,7 +38,7 @@ async def read_parameters(request: web.Request, kind: type[_T]) -> _T:
     _check_size(request.content_length or 0)
     try:
         if request.content_type == _JSON:
-            return msgspec.json.decode(await _body(request, b","), type=kind)
+            return await _from_json(await _body(request, b","), kind)
         if request.content_type == _FORM:
             text = (await _body(request, b"&")).decode()
             async with request.app[PARSING]:
@@ -55,17 +58,45 @@ async def read_parameters(request: web.Request, kind: type[_T]) -> _T:
     raise RefusalError(415, f"Content-Type must be {_JSON}, {_FORM} or {_MULTIPART}")
 
 
+async def _from_json(body: bytearray, kind: type[_T]) -> _T:
+    if len(body) > _BYTES_DECODED_AT_ONCE:
+        # A cut inside a string gives an error too. Decoding the whole then tells whether the body is at fault.
+        with suppress(msgspec.DecodeError):
+            fields = msgspec.json.decode(body, type=dict[str, msgspec.Raw])
+            longest = max(fields, key=lambda name: len(fields[name]), default="")
+            if longest in _LONG_LISTS and memoryview(fields[longest])[0] == ord("["):
+                return await _in_pieces(fields, longest, kind)
+    return msgspec.json.decode(body, type=kind)
+
+
+async def _in_pieces(fields: dict[str, msgspec.Raw], name: str, kind: type[_T]) -> _T:
+    """Decodes one long list a piece at a time, as one call would keep the interpreter to itself."""
+    text, start, items = bytes(fields[name]), 1, []
+    while start < len(text):
+        await asyncio.sleep(0)
+        end = text.find(b",", start + _BYTES_DECODED_AT_ONCE) % len(
+            text
+        )  # without a comma, the closing bracket
+        piece = msgspec.Raw(b"[%b]" % text[start:end])
+        decoded: Any = msgspec.json.decode(msgspec.json.encode(fields | {name: piece}), type=kind)
+        items += getattr(decoded, name, ())
+        start = end + 1
+    whole: _T = msgspec.structs.replace(decoded, **{name: items}) if hasattr(decoded, name) else decoded
+    return whole
+
+
 def _from_query(text: str, kind: type[_T]) -> _T:
     return from_fields(parse_qsl(text, keep_blank_values=True, errors="strict"), kind)
 
 
 async def _body(request: web.Request, separator: bytes) -> bytearray:
     """Read here because the application's own limit on bodies is another."""
-    body = bytearray()
+    body, values = bytearray(), 0
     async for piece in request.content.iter_any():
         body += piece
+        values += piece.count(separator)
         _check_size(len(body))
-    if body.count(separator) >= MAX_VALUES:
+    if values >= MAX_VALUES:
         raise RefusalError(413, f"the body has over {MAX_VALUES:,} values; send it in several requests")
     return body
 

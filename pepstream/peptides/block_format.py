@@ -23,6 +23,7 @@ from schemas.errors import PepstreamError
 from schemas.settings import MassTable
 
 _CHECKSUM, _HEADER, _ENTRY, _STRIDE, _RECORD = 8, 12, 20, 16, 5
+_WARMED_TOGETHER, _WARMED_BYTES = 16, 256
 _A = ord("A")
 _u = np.uint64
 
@@ -252,11 +253,23 @@ def _seek(buffer: Array, start: int, count: int, mass: int, hash_: int) -> int:
 
 
 @tight_kernel
-def _warm(buffer: Array, start: int, size: int) -> int:
-    """Asks for these bytes' cache lines together, which is far quicker than a search that waits for each in turn."""
+def _warm_ahead(buffer: Array, starts: Array, mass: Array, hashes: Array) -> int:
+    """Reads what the searches in these blocks will need, in three steps whose reads do not depend on each other.
+
+    The processor then waits for many cache lines at once, which is far quicker than for each in turn.
+    """
     total = 0
-    for at in range(start, start + size, 64):
-        total += buffer[_u(at)]
+    for start in starts:
+        total += buffer[_u(start + _CHECKSUM)]
+    for start in starts:
+        for at in range(64, _HEADER + _ENTRY * (_get(buffer, start + _CHECKSUM, 4) // _STRIDE), 64):
+            total += buffer[_u(start + at)]
+    for pair, start in enumerate(starts):
+        count = _get(buffer, start + _CHECKSUM, 4)
+        entry = _seek(buffer, start, count, mass[pair], hashes[pair])
+        record = start + _get(buffer, start + _HEADER + _ENTRY * entry + 16, 4)
+        for at in range(record, min(record + _WARMED_BYTES, len(buffer)), 64):
+            total += buffer[_u(at)]
     return total
 
 
@@ -275,8 +288,11 @@ def _find(
     low_mass, low_hash, high_mass, high_hash = ranges
     found = 0
     for pair in range(len(starts)):
+        if pair % _WARMED_TOGETHER == 0:
+            owners[-1] = _warm_ahead(
+                buffer, starts[pair : pair + _WARMED_TOGETHER], low_mass[pair:], low_hash[pair:]
+            )
         start = starts[pair]
-        owners[-1] = _warm(buffer, start + _HEADER, _ENTRY * (_get(buffer, start + _CHECKSUM, 4) // _STRIDE))
         count = _get(buffer, start + _CHECKSUM, 4)
         entry = 0 if is_whole[pair] else _seek(buffer, start, count, low_mass[pair], low_hash[pair])
         record = start + _get(buffer, start + _HEADER + _ENTRY * entry + 16, 4)

@@ -4,6 +4,7 @@ A merge reads tiers that never change, and writes its blocks before it takes the
 meanwhile, and wait only while the list of tiers is switched.
 """
 
+import asyncio
 from contextlib import suppress
 
 import asyncpg
@@ -23,7 +24,9 @@ from pepstream.storage.slices import SLICES, Slice
 MOST_TIERS = 5
 _WASTE_AT_REST, _WASTE_IN_A_LOAD = 1 / 10, 1 / 2
 """How many overridden entries a slice may have for each peptide. A load would soon override its merges again."""
-_BLOCKS_AT_ONCE = 128
+_BLOCKS_AT_ONCE = 64
+_RESIDUES_OF_A_SMALL_CHANGE = 100_000
+_MOST_PAUSES, _PAUSE_SECONDS = 5, 0.02
 _ENTRIES_WORTH_A_VACUUM = 20_000
 
 
@@ -85,11 +88,21 @@ async def _merge(connection: Connection, build: Build, part: Slice) -> int:
         blocks, build.settings.masses, is_cached=False, keeps_marks=count < len(state.entries)
     )
     async for stored in reader.stream(*part.masses, old, _BLOCKS_AT_ONCE):
+        await _give_way(connection)
         await new.add(stored)
+        await _give_way(connection)
     await blocks.delete(np.concatenate([tier.block_ids for tier in old]))
     await _lock(connection, part)
     await new.save(connection, part, state.tier_ids[:count])
     return sum(state.entries[:count])
+
+
+async def _give_way(connection: Connection) -> None:
+    """Waits a moment while a small change is being written, since somebody may be waiting to see that."""
+    for _ in range(_MOST_PAUSES):
+        if not 0 < (await revisions.backlog(connection)).residues < _RESIDUES_OF_A_SMALL_CHANGE:
+            return
+        await asyncio.sleep(_PAUSE_SECONDS)
 
 
 async def _lock(connection: Connection, part: Slice) -> None:

@@ -20,6 +20,8 @@ from schemas.settings import MassTable
 
 _PEPTIDES_READ_PER_SEARCH = 4
 """Reading this many peptides in order costs about as much as finding one in its block."""
+_PEPTIDES_WORTH_THE_CACHE = 4_000
+"""Fetching blocks is most of a small change's time, and the next small change needs many of the same."""
 
 
 class PackedWriter:
@@ -32,6 +34,7 @@ class PackedWriter:
         self._slices = slices
         self._blocks = blocks
         self._reader = TierReader(blocks, masses, is_cached=False)
+        self._cached_reader = TierReader(blocks, masses, is_cached=True)
         self._tiers: dict[Slice, list[Tier]] = {}
         self._new_tiers: dict[Slice, NewTier] = {}
         self._with_rows: list[Slice] = []
@@ -75,7 +78,8 @@ class PackedWriter:
                 searched.append((slice(within.start, within.stop), held))
         if searched:
             keys = KeyRanges(peptides.mass, peptides.hash, peptides.mass, peptides.hash)
-            await note((await self._reader.read(keys, searched))[1])
+            reader = self._cached_reader if len(set_ids) <= _PEPTIDES_WORTH_THE_CACHE else self._reader
+            await note((await reader.read(keys, searched))[1])
         set_ids = np.where(self._in_rows == 0, set_ids, self._in_rows)
         return np.where(np.abs(set_ids) == REMOVED, 0, set_ids)
 

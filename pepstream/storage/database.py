@@ -13,6 +13,7 @@ from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection
 from pepstream.storage.hosts import connect_to_any
 from pepstream.storage.locks import Lock
+from pepstream.storage.migrations import FORMAT_VERSION
 from schemas.errors import PepstreamError
 from schemas.settings import Settings
 
@@ -124,24 +125,24 @@ class Database:
         holder committed.
         """
         async with _leaving_a_demoted_server(self._pool), self._pool.acquire() as connection:
+            failed = None
             while True:
                 async with connection.transaction(isolation="repeatable_read", readonly=not locking):
                     if locking:  # unlike a query, this does not fix what the transaction sees
                         await connection.execute(f"LOCK TABLE {locking} IN EXCLUSIVE MODE")
-                    build = builds.build_from(
-                        await connection.fetchrow(builds.SQL["enter_active"], Lock.BUILD)
-                    )
                     try:
-                        row = await connection.fetchrow(builds.SQL["point_in_time"])
+                        (row,) = await connection.fetch(
+                            builds.SQL["enter_active"], Lock.BUILD, FORMAT_VERSION
+                        )
                     except asyncpg.UndefinedTableError:
-                        failed = build  # perhaps dropped by a rebuild while this waited for its lock
+                        pass  # A rebuild may have dropped the tables while this waited for their lock.
                     else:
-                        assert row is not None
-                        releases = msgspec.json.decode(row[4] or "{}")
-                        yield Snapshot(connection, build, row[0], row[1], row[2], row[3], releases, row[5])
+                        build, releases = builds.build_from(row), msgspec.json.decode(row[11] or "{}")
+                        yield Snapshot(connection, build, row[7], row[8], row[9], row[10], releases, row[12])
                         return
-                if (await builds.active(connection)).id == failed.id:
+                if (active := (await builds.active(connection)).id) == failed:
                     raise PepstreamError("some of the database's tables are missing; run `pepstream rebuild`")
+                failed = active
 
     async def active_build(self) -> Build:
         async with _leaving_a_demoted_server(self._pool), self._pool.acquire() as connection:

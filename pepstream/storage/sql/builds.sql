@@ -8,22 +8,13 @@ SELECT b.*, i.format_version, (SELECT address FROM pepstream.cluster_store WHERE
 FROM pepstream.installation i, pepstream.build b WHERE 'pepstream_build_' || b.id = current_schema;
 
 -- name: enter_active
--- Makes the active build's tables the ones that plain names mean, and keeps them from being dropped.
-SELECT b.id, b.settings, b.log_kind, b.log_id, i.format_version, b.store_id,
-       (SELECT address FROM pepstream.cluster_store WHERE id = b.store_id),
-       pg_advisory_xact_lock_shared($1, b.id), set_config('search_path', 'pepstream_build_' || b.id, true)
-FROM pepstream.installation i JOIN pepstream.build b ON b.id = i.active_build;
+SELECT * FROM pepstream.enter_active($1, $2);
 
 -- name: enter
 -- Two statements in one exchange. The second sees what was committed while the first waited.
 SELECT pg_advisory_xact_lock_shared({lock:d}, {build:d}), set_config('search_path', 'pepstream_build_{build:d}', true);
 SELECT FROM pepstream.installation
 WHERE format_version <= {version:d} AND EXISTS (SELECT FROM pepstream.build WHERE id = {build:d} AND id >= active_build);
-
--- name: point_in_time
-SELECT r.number, r.token::text, (SELECT min(revision) FROM slice), s.taxonomy_token::text,
-       (SELECT jsonb_object_agg(source, label) FROM release WHERE is_current), r.proteins
-FROM state s, (SELECT number, token, proteins FROM revision ORDER BY number DESC LIMIT 1) r;
 
 -- name: create
 INSERT INTO pepstream.build (settings) VALUES ($1) RETURNING id;
