@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlencode
 
 import msgspec
@@ -17,6 +17,8 @@ from schemas import limits
 _PIECE_BYTES = 2**18
 _WHOLE_BYTES = 2**22
 _ITEMS_AT_ONCE = 200
+_ITEMS_ENCODED_WHOLE = 20_000
+_T = TypeVar("_T")
 _encode = msgspec.json.Encoder().encode
 
 
@@ -45,14 +47,29 @@ def encoded_reply(body: bytes | bytearray, headers: Mapping[str, str] | None = N
     return web.Response(body=pieces() if len(body) > _WHOLE_BYTES else body, headers=headers)
 
 
-async def encoded_list(items: Iterator[object]) -> msgspec.Raw:
-    """Makes and encodes a few items at a time, and lets other requests go on in between."""
-    body = bytearray(b"[")
+async def encoded_list(items: Iterator[object], body: bytearray) -> None:
+    """Makes and adds a few items at a time, and lets other requests go on in between."""
+    body += b"["
     while some := list(islice(items, _ITEMS_AT_ONCE)):
         body += _encode(some)[1:-1] + b","
         await asyncio.sleep(0)
-    body[max(1, len(body) - 1) :] = b"]"
-    return msgspec.Raw(body)
+    body[len(body) - body.endswith(b",") :] = b"]"
+
+
+async def encode_long_lists(reply: msgspec.Struct) -> None:
+    """Replaces each by its JSON. The items are freed as they go, since that takes as long as encoding them."""
+    for name in reply.__struct_fields__:
+        if isinstance(items := getattr(reply, name), list) and len(items) > _ITEMS_ENCODED_WHOLE:
+            items, text = list(items), bytearray()
+            setattr(reply, name, None)
+            await encoded_list(emptying(items), text)
+            setattr(reply, name, msgspec.Raw(text))
+
+
+def emptying(items: list[_T]) -> Iterator[_T]:
+    items.reverse()
+    while items:
+        yield items.pop()
 
 
 async def stream_reply(

@@ -31,6 +31,7 @@ from pepstream.proteomics.protein_set import (
 )
 from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_layout import LARGEST_SMALL_SET, LONGEST_OWN_LIST, NewSets
+from pepstream.proteomics.sorted_sets import distinct, is_among
 from pepstream.storage import locks, protein_sets, revisions, set_members, taxonomy
 from pepstream.storage.builds import Build
 from pepstream.storage.connection import Connection, commit_without_waiting
@@ -61,7 +62,7 @@ class SetResolver:
         self, connection: Connection, before: Array, edits: Ragged, is_decoy: Array, epoch: int
     ) -> Array:
         """The id of each peptide's set after its edits, from the id of its present one. 0 stands for none."""
-        after, present = np.zeros(len(before), np.int32), np.unique(before[before != 0])
+        after, present = np.zeros(len(before), np.int32), distinct(before[before != 0])
         token, unstored = await taxonomy.token(connection), np.flatnonzero(before == 0)
 
         def of(peptides: Array) -> Ragged:
@@ -79,7 +80,7 @@ class SetResolver:
             ids = present[start : start + set_members.SETS_AT_ONCE]
             if len((heads := await set_members.heads(connection, ids)).ids) < len(ids):
                 raise set_members.MissingSetError
-            peptides = np.flatnonzero(np.isin(before, ids))
+            peptides = np.flatnonzero(is_among(before, ids))
             rows = np.searchsorted(ids, before[peptides])
             if (is_plain := can_be_patched(heads, rows, of(peptides))).any():
                 patched = await asyncio.to_thread(
@@ -87,9 +88,9 @@ class SetResolver:
                 )
                 after[peptides[is_plain]] = await self.resolve(patched, is_decoy[peptides[is_plain]], epoch)
             peptides, rows = peptides[~is_plain], rows[~is_plain]
-            needed = np.unique(rows)
+            needed = distinct(rows)
             for portion in list(set_members.light_portions(heads.layout.take(needed))) or [needed]:
-                if len(some := np.sort(np.append(unstored, peptides[np.isin(rows, needed[portion])]))):
+                if len(some := np.sort(np.append(unstored, peptides[is_among(rows, needed[portion])]))):
                     await edit(heads.take(needed[portion]), some)
                 unstored = unstored[:0]  # they went with the first portion
         return after

@@ -27,7 +27,7 @@ from schemas.settings import Settings
 _RECORD = 5
 """The bytes before a peptide's residues: its length, and four for the place of its change in the pass."""
 _PEPTIDES_A_WRITE = 500_000
-_SHARE_OF_FREE_DISK = 1 / 4
+_SHARE_OF_FREE_DISK = 1 / 2
 _u = np.uint64
 
 
@@ -38,7 +38,7 @@ class _Pass(NamedTuple):
 
 
 def peptides_that_fit(folder: Path | None, settings: Settings) -> int:
-    """How many may be spilled, so that most of the free disk is left to the database."""
+    """How many may be spilled, so that the database has room to grow by as much."""
     length = (settings.digestion.min_length + settings.digestion.max_length) / 2
     return int(shutil.disk_usage(_usable(folder)).free * _SHARE_OF_FREE_DISK / (_RECORD + length))
 

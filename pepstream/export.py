@@ -11,6 +11,7 @@ from pepstream.peptides import peptide_store
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.member_lists import portions
 from pepstream.proteomics.protease import missed_cleavages
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.storage import peptide_reads, protein_reads, slices
 from pepstream.storage.database import Snapshot
 from pepstream.storage.named_sql import load_sql
@@ -37,7 +38,7 @@ async def export_peptides(snapshot: Snapshot) -> AsyncIterator[str]:
             missed = missed_cleavages(found.sequences, snapshot.settings.digestion.protease)
             numbers = (column.tolist() for column in (*np.divmod(found.mass, DALTON), missed, set_ids))
             rows = list(zip(found.sequences.texts(), *numbers, strict=True))
-            async for known in tails.of(np.unique(set_ids).tolist()):
+            async for known in tails.of(distinct(set_ids).tolist()):
                 chosen = [rows[row] for row in np.flatnonzero(np.isin(set_ids, list(known))).tolist()]
                 for piece in portions(np.array([len(known[row[-1]]) for row in chosen]), _BYTES_A_PIECE):
                     yield "".join(

@@ -9,7 +9,7 @@ from api.conventions import RefusedError
 from api.macpepdb.bodies import declared_json
 from api.macpepdb.objects import peptide_object, product_object
 from api.queues import snapshot_in
-from api.sending import encoded_list, json_reply
+from api.sending import emptying, encoded_list, encoded_reply, json_reply, snapshot_headers
 from pepstream.proteomics.amino_acid import amino_acids
 from pepstream.queries import digests, lookup, masses
 from pepstream.queries.errors import QueryError
@@ -29,11 +29,14 @@ async def digest(request: web.Request) -> web.Response:
     async with snapshot_in(request, "batch") as snapshot:
         partitions = await masses.Partitions.of(snapshot)
         products = await digests.digest(_to_digest(body), snapshot.settings, keep_unknown=True)
-        reply = {"peptides": await encoded_list(product_object(each, partitions) for each in products)}
+        sequences, reply = [each.sequence for each in products], bytearray(b'{"peptides":')
+        await encoded_list((product_object(each, partitions) for each in emptying(products)), reply)
         if body.db_match:
-            stored = await lookup.look_up(snapshot, [each.sequence for each in products], Matching())
-            reply["db_peptides"] = await encoded_list(peptide_object(each, partitions) for each in stored)
-    return json_reply(reply, snapshot)
+            stored = await lookup.look_up(snapshot, sequences, Matching())
+            reply += b',"db_peptides":'
+            await encoded_list((peptide_object(each, partitions) for each in emptying(stored)), reply)
+    reply += b"}"
+    return encoded_reply(reply, snapshot_headers(snapshot))
 
 
 @routes.get("/api/tools/mass/{proforma:.+}")

@@ -12,7 +12,7 @@ from aiohttp import web
 from api.keys import DATABASE
 from api.sending import encoded_reply
 from api.substring_index import SUBSTRING_INDEX, SWITCHED_OFF
-from api.unipept.parameters import RefusalError, read_parameters
+from api.unipept.parameters import RefusalError, let_go, read_parameters
 from api.unipept.tree_page import tree_page
 from pepstream.queries.unipept import (
     lists,
@@ -56,7 +56,9 @@ def _searching(
                 with suppress(NoConnectionError):
                     return encoded_reply(await _array(query(last_view, request.app[LINEAGES], asked), key))
             async with index.view() as view:
-                return encoded_reply(await _array(query(view, request.app[LINEAGES], asked), key))
+                body = await _array(query(view, request.app[LINEAGES], asked), key)
+        await let_go(asked)
+        return encoded_reply(body)
 
     return handle
 

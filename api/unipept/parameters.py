@@ -19,6 +19,7 @@ _PART_OVERHEAD = 50
 """Counted for each part's boundary and header, so that empty parts too reach the limit."""
 _JSON, _FORM, _MULTIPART = "application/json", "application/x-www-form-urlencoded", "multipart/form-data"
 _BYTES_DECODED_AT_ONCE = 2**20
+_ITEMS_FREED_AT_ONCE = 50_000
 _LONG_LISTS = ("input", "peptides")
 _T = TypeVar("_T")
 
@@ -71,7 +72,8 @@ async def _from_json(body: bytearray, kind: type[_T]) -> _T:
 
 async def _in_pieces(fields: dict[str, msgspec.Raw], name: str, kind: type[_T]) -> _T:
     """Decodes one long list a piece at a time, as one call would keep the interpreter to itself."""
-    text, start, items = bytes(fields[name]), 1, []
+    items: list[object] = []
+    text, start = bytes(fields[name]), 1
     while start < len(text):
         await asyncio.sleep(0)
         end = text.find(b",", start + _BYTES_DECODED_AT_ONCE) % len(
@@ -83,6 +85,14 @@ async def _in_pieces(fields: dict[str, msgspec.Raw], name: str, kind: type[_T]) 
         start = end + 1
     whole: _T = msgspec.structs.replace(decoded, **{name: items}) if hasattr(decoded, name) else decoded
     return whole
+
+
+async def let_go(asked: object) -> None:
+    """Frees a request's long list a piece at a time, which takes about as long as decoding it."""
+    for name in _LONG_LISTS:
+        while len(items := getattr(asked, name, [])) > _ITEMS_FREED_AT_ONCE:
+            del items[-_ITEMS_FREED_AT_ONCE:]
+            await asyncio.sleep(0)
 
 
 def _from_query(text: str, kind: type[_T]) -> _T:

@@ -61,6 +61,7 @@ class Operation:
             )
         async with queues.turn(request, self.queue, asked if isinstance(asked, Matching) else None) as source:
             reply = await self.function(Call(*source), asked)
+        await sending.encode_long_lists(reply)
         return sending.json_reply(reply, source[0])
 
 

@@ -14,6 +14,7 @@ from pepstream.peptides.tiers import HIGH_HASH, HIGH_MASS, ID, LOW_HASH, LOW_MAS
 from pepstream.proteomics.kernel import Array, kernel, tight_kernel
 from pepstream.proteomics.peptide_edits import Peptides
 from pepstream.proteomics.ragged import offsets_of, pack_bytes, pack_texts
+from pepstream.proteomics.sorted_sets import distinct
 from schemas.settings import MassTable, Settings
 
 BLOCKS_AT_ONCE = 512
@@ -70,7 +71,7 @@ class TierReader:
         for tier in tiers:
             asked, columns, *_ = _locate(keys, 0, len(lows), tier.blocks)
             firsts.append(np.maximum(tier.blocks[LOW_MASS, columns], lows[asked]))
-        cuts = np.unique(np.sort(np.concatenate(firsts))[::blocks]).tolist()
+        cuts = distinct(np.sort(np.concatenate(firsts))[::blocks]).tolist()
         for start, end in pairwise([*cuts, int(highs[-1]) + 1]):
             within = (highs >= start) & (lows < end)
             some = KeyRanges.of_masses(np.maximum(lows[within], start), np.minimum(highs[within], end - 1))

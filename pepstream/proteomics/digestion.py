@@ -17,6 +17,7 @@ from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.mass import DALTON, weights_by_byte
 from pepstream.proteomics.peptide_key import AS_LEUCINE, FNV_OFFSET_BASIS, FNV_PRIME
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_texts
+from pepstream.proteomics.sorted_sets import distinct
 from schemas.settings import Digestion, Settings
 
 MOST_PLACES = 2**22
@@ -112,7 +113,7 @@ class Digest:
             yield cut, counts
             return
         share = (np.cumsum(counts) - counts) // MOST_PLACES
-        for number in np.unique(share[counts > 0]):
+        for number in distinct(share[counts > 0]):
             listed = counts * (share == number)
             yield cleave(proteins, self._settings, listed > 0, int(listed.sum())), listed
 

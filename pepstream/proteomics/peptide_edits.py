@@ -11,6 +11,7 @@ from pepstream.proteomics.digestion import Digest, Occurrences
 from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.ragged import Ragged, concatenate
+from pepstream.proteomics.sorted_sets import distinct, is_among
 from schemas.settings import Settings
 
 REMOVED, DECOY, REFRESH = 1, 2, 4
@@ -64,19 +65,19 @@ class DigestedChanges(ABC):
 
     def _list_changes(self, ids: Array, flags: Array) -> None:
         # A refresh holds for the whole run: a peptide may be absent from the very version that asked for it.
-        refreshed = np.isin(ids, ids[flags & REFRESH > 0])
+        refreshed = is_among(ids, ids[flags & REFRESH > 0])
         self.ids, self.flags = ids, np.where(refreshed, flags | REFRESH, flags).astype(np.uint8)
 
     def windows(self, wanted: Array, budget: int) -> Iterator[Array]:
         """Splits the wanted bins into masks of about `budget` occurrences at most."""
         counts = self.counts * wanted
         window = (np.cumsum(counts) - counts) // budget
-        for number in np.unique(window[counts > 0]):
+        for number in distinct(window[counts > 0]):
             yield (counts > 0) & (window == number)
 
     def edits(self, wanted: Array) -> PeptideEdits:
         rows, residues, bin_offsets = self.occurrences(wanted)
-        bin_offsets = np.unique(bin_offsets)
+        bin_offsets = distinct(bin_offsets)
         keys = np.empty(len(rows), np.uint64)
         _fill_sort_keys(rows, bin_offsets, keys)
         for start, end in pairwise(bin_offsets.tolist()):

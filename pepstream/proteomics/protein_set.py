@@ -13,6 +13,7 @@ from pepstream.proteomics.kernel import Array, kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of
 from pepstream.proteomics.set_layout import NewSets, SetLayout
 from pepstream.proteomics.set_metadata import SetSummary
+from pepstream.proteomics.sorted_sets import is_among
 
 _SLOTS_MOVED_AT_ONCE = 2**18
 _u = np.uint64
@@ -67,7 +68,7 @@ def can_be_patched(heads: SetHeads, before: Array, edits: Ragged) -> Array:
     that it gains may be a member already, whose taxon or status has changed.
     """
     layout, owners, witnesses = heads.layout, edits.owners(), heads.witnesses
-    is_witness = np.isin(
+    is_witness = is_among(
         before[owners] << 32 | np.abs(edits.values), witnesses.owners() << 32 | witnesses.values
     )
     is_awkward = is_witness | ((edits.values > 0) & (edits.values <= layout.last_ids[before[owners]]))

@@ -8,6 +8,7 @@ import numpy as np
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.modification import Combinations
 from pepstream.proteomics.ragged import offsets_of
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.mass_ranges import order_of, rows_in
 from pepstream.queries.protein_starts import ProteinStarts, is_protein_start
 from pepstream.storage.database import Snapshot
@@ -93,7 +94,7 @@ def _fitting(
     if (
         traits.size and tried.sum() <= _PAIRS_AT_ONCE
     ):  # most candidates usually fit nothing, and need not be sorted
-        chosen = np.unique(fitting_among(chosen)[0])
+        chosen = distinct(fitting_among(chosen)[0])
     chosen = chosen[order_of(rows.take(chosen))]
     pieces = np.cumsum(tried[chosen]) // _PAIRS_AT_ONCE
     for piece in np.split(chosen, np.flatnonzero(np.diff(pieces)) + 1):

@@ -12,6 +12,7 @@ from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.mass import DALTON
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import pack_texts
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.errors import QueryError
 from schemas.limits import MAX_DIGEST_PRODUCTS
 from schemas.replies import DigestProduct
@@ -35,7 +36,7 @@ async def products_by_mass(
     digest = await asyncio.to_thread(Digest, pack_texts([sequence]), settings)
     counts = digest.counts * (np.arange(len(digest.counts)) >= lightest // DALTON)
     pieces = np.cumsum(counts) // _PRODUCTS_AT_ONCE
-    for piece in np.unique(pieces[counts > 0]):
+    for piece in distinct(pieces[counts > 0]):
         yield await asyncio.to_thread(_products, digest, (pieces == piece) & (counts > 0))
 
 

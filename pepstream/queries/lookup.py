@@ -17,6 +17,7 @@ from pepstream.proteomics.member_lists import differences, pack_ids, portions, u
 from pepstream.proteomics.peptide_key import equate_il, peptide_keys
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints, pack_texts
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.proteomics.taxonomy import Tree
 from pepstream.queries import set_json
 from pepstream.queries.errors import NotFoundError, QueryError
@@ -225,7 +226,7 @@ async def _containing(sequences: Sequence[str], how: Matching, view: View | None
     assert view, "`reading` gives a view for substrings"
     wanted = [equate_il(each) for each in sequences] if how.equate_il else sequences
     found = await view.find(wanted, equate_il=how.equate_il)
-    pairs = np.unique(Ragged(found.protein_ids, found.offsets).owners() << 32 | found.protein_ids)
+    pairs = distinct(Ragged(found.protein_ids, found.offsets).owners() << 32 | found.protein_ids)
     counts = np.bincount(pairs >> 32, minlength=len(sequences))
     return Ragged((pairs & 2**32 - 1).astype(np.int32), offsets_of(counts))
 

@@ -21,6 +21,7 @@ from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.protein_termini import first_peptides, head_length
 from pepstream.proteomics.ragged import Ragged, concatenate, pack_ints, pack_texts
 from pepstream.proteomics.set_metadata import listed
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.lookup import stored_members
 from pepstream.queries.mass_ranges import SetFilter, order_of
 from pepstream.queries.set_json import SetJson, json_of_members, peptide_from
@@ -177,6 +178,6 @@ def _distinct(found: PeptideRows) -> tuple[PeptideRows, Ragged]:
     sequences, is_decoy = found.sequences.padded(), found.set_ids < 0
     is_new = np.ones(len(sequences), bool)
     is_new[1:] = (sequences[1:] != sequences[:-1]) | (is_decoy[1:] != is_decoy[:-1])
-    pairs = np.unique(np.cumsum(is_new) - 1 << 32 | np.abs(found.set_ids))
+    pairs = distinct(np.cumsum(is_new) - 1 << 32 | np.abs(found.set_ids))
     offsets = np.searchsorted(pairs >> 32, np.arange(is_new.sum() + 1))
     return found.take(np.flatnonzero(is_new)), Ragged((pairs & 2**32 - 1).astype(np.int32), offsets)

@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import ipaddress
+import logging
 import multiprocessing
 import socket
 from collections.abc import AsyncIterator
@@ -17,6 +18,11 @@ from pepstream.runtime.config import Config
 from schemas.errors import PepstreamError
 
 _STOP_SECONDS = 5
+_SECONDS_LEFT_TO_OTHERS = 0.002
+_GC_THRESHOLDS = 20_000, 1, 500
+"""Collections that are frequent and short, and a full one only seldom, since requests wait for each."""
+
+logger = logging.getLogger(__name__)
 
 
 def index_folder(config: Config, enabled: bool) -> Path | None:
@@ -67,10 +73,13 @@ async def api_servers(
     context = multiprocessing.get_context("spawn")
     processes: list[BaseProcess] = []
     pipes, settings = [], settings | {"index_folder": index}
+    loads = context.RawArray("i", count)
     try:
-        for _ in range(count):
+        for place in range(count):
             ours, theirs = context.Pipe()
-            processes.append(context.Process(target=_serve, args=(listener, url, settings, theirs)))
+            processes.append(
+                context.Process(target=_serve, args=(listener, url, settings, theirs, loads, place))
+            )
             processes[-1].start()
             theirs.close()
             pipes.append(ours)
@@ -89,7 +98,28 @@ async def api_servers(
             process.kill()
 
 
-def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: Connection) -> None:
+async def _accept(listener: socket.socket, server: Any, loads: Any, place: int) -> None:
+    """Leaves a new connection to a process that has fewer. Clients keep theirs, and could all end up with one."""
+    listener.setblocking(False)
+    while True:
+        await readable(listener)
+        loads[place] = len(server.connections)
+        if loads[place] > min(loads):
+            await asyncio.sleep(_SECONDS_LEFT_TO_OTHERS)
+        try:
+            accepted, _ = listener.accept()
+            loads[place] += 1
+            await asyncio.get_running_loop().connect_accepted_socket(server, accepted)
+        except (BlockingIOError, ConnectionError):  # Another process has taken it, or the client has gone.
+            pass
+        except OSError as error:
+            logger.warning("Cannot accept a connection: %s", error.strerror)
+            await asyncio.sleep(1)
+
+
+def _serve(
+    listener: socket.socket, url: str, settings: dict[str, Any], parent: Connection, loads: Any, place: int
+) -> None:
     leave_the_terminal()
 
     from aiohttp import web
@@ -106,10 +136,14 @@ def _serve(listener: socket.socket, url: str, settings: dict[str, Any], parent: 
             await runner.setup()
             try:
                 listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # see `reserve_port`
-                await web.SockSite(runner, listener, backlog=1024).start()
+                listener.listen(1024)
                 gc.freeze()  # or each full collection scans all that was imported, while requests wait
+                gc.set_threshold(*_GC_THRESHOLDS)
                 parent.send("ready")
-                await readable(parent)
+                async with asyncio.TaskGroup() as tasks:
+                    accepting = tasks.create_task(_accept(listener, runner.server, loads, place))
+                    await readable(parent)
+                    accepting.cancel()
             finally:
                 await runner.cleanup()
 

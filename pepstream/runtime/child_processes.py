@@ -4,6 +4,7 @@ import asyncio
 import os
 import signal
 from multiprocessing.connection import Connection
+from socket import socket
 
 
 def leave_the_terminal() -> None:
@@ -12,7 +13,7 @@ def leave_the_terminal() -> None:
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
 
 
-async def readable(pipe: Connection) -> None:
+async def readable(pipe: Connection | socket) -> None:
     """Until the other end has sent something, or is closed."""
     loop, is_readable = asyncio.get_running_loop(), asyncio.Event()
     loop.add_reader(pipe.fileno(), is_readable.set)

@@ -11,6 +11,7 @@ from pepstream.proteomics.member_lists import pack_ids
 from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.set_layout import NewSets, from_scratch
 from pepstream.proteomics.set_metadata import SetMetadata, describe_sets
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.proteomics.taxonomy import Tree
 from pepstream.storage import proteins, set_members, set_usage, taxonomy
 from pepstream.storage.binary import (
@@ -44,7 +45,7 @@ async def members(connection: Connection, ids: Array) -> tuple[Array, Ragged]:
 
 async def describe(connection: Connection, members: Ragged) -> SetMetadata:
     """Computes the LCA and flags of sets from the proteins and the tree as they are now."""
-    kinds = await proteins.kinds(connection, np.unique(members.values))
+    kinds = await proteins.kinds(connection, distinct(members.values))
     tree = await taxonomy.tree_above(connection, {kind.taxon_id for kind in kinds})
     return await asyncio.to_thread(describe_sets, members, kinds, tree)
 

@@ -18,6 +18,7 @@ from pepstream.proteomics.set_metadata import (
     describe_kinds,
     joined,
 )
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.proteomics.taxonomy import Tree
 from pepstream.proteomics.witnesses import find_witnesses
 from pepstream.storage import proteins, substrings, taxonomy
@@ -57,7 +58,7 @@ class SetDescriber:
     ) -> Description:
         """For large sets that keep their witnesses. The old summary must be that of the present tree."""
         living, codes, kinds = await self.kinds(connection, revision, added)
-        taxa = {*(kind.taxon_id for kind in kinds), *np.unique(old.summary.taxon_lca).tolist()}
+        taxa = {*(kind.taxon_id for kind in kinds), *distinct(old.summary.taxon_lca).tolist()}
         tree = await self._tree_above(connection, taxa)
         new = await asyncio.to_thread(_described, living, codes, kinds, tree, np.ones(added.rows, np.bool_))
         metadata = await asyncio.to_thread(joined, old.summary, new.metadata, living.lengths > 0, tree)
@@ -78,7 +79,7 @@ class SetDescriber:
             self._make_room(highest)
         table = self._code_of_protein
         codes = table[members.values]
-        if len(unknown := np.unique(members.values[codes == _UNKNOWN])):
+        if len(unknown := distinct(members.values[codes == _UNKNOWN])):
             found = await proteins.kinds(connection, unknown)
             table[unknown] = _DELETED
             for kind in found:

@@ -10,6 +10,7 @@ from pepstream.proteomics.protein_set import SetHeads
 from pepstream.proteomics.ragged import Ragged, concatenate, offsets_of
 from pepstream.proteomics.set_layout import SetLayout
 from pepstream.proteomics.set_metadata import SetSummary
+from pepstream.proteomics.sorted_sets import distinct, is_among
 from pepstream.storage.binary import from_array, from_arrays
 from pepstream.storage.connection import Connection
 from pepstream.storage.literals import integer_array
@@ -92,7 +93,7 @@ async def in_portions(
 
 async def sizes(connection: Connection, ids: Array) -> Array:
     """How many members each set has. The ids may repeat."""
-    (columns,) = await connection.fetch(SQL["sizes"], integer_array(np.unique(ids).tolist()))
+    (columns,) = await connection.fetch(SQL["sizes"], integer_array(distinct(ids).tolist()))
     found, counts = (from_array(column, np.int32) for column in columns)
     result: Array = counts[rows_of(ids, found)]
     return result
@@ -100,7 +101,7 @@ async def sizes(connection: Connection, ids: Array) -> Array:
 
 def rows_of(ids: Array, found: Array) -> Array:
     """The place of each id among those that were found, in any order."""
-    if not np.isin(ids, found).all():
+    if not is_among(ids, found).all():
         raise MissingSetError
     order = np.argsort(found)
     return order[np.searchsorted(found, ids, sorter=order)]

@@ -1,5 +1,6 @@
 """The lists that Unipept's web application pages through. They have no index, so each reads its table whole."""
 
+import asyncio
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -52,8 +53,11 @@ async def proteomes(connection: Connection) -> list[Proteome]:
 async def tree(connection: Connection) -> tuple[Array, Array, Array]:
     """All taxa, their parents, and whether their names are vague."""
     await allow_table_scans(connection)
-    (row,) = await connection.fetch(SQL["tree"], VAGUE_NAME.pattern, VAGUE_SPECIES.pattern)
-    return from_array(row[0], np.int32), from_array(row[1], np.int32), from_array(row[2], np.int32) > 0
+    rows = await connection.fetch(SQL["tree"], VAGUE_NAME.pattern, VAGUE_SPECIES.pattern)
+    ids, parents, is_vague = await asyncio.to_thread(
+        lambda: [np.concatenate([from_array(row[column], np.int32) for row in rows]) for column in range(3)]
+    )
+    return ids, parents, is_vague > 0
 
 
 async def matching_taxa(connection: Connection, text: str, ranks: Mapping[str, str], sort_by: str) -> Array:

@@ -89,7 +89,7 @@ class Segment:
         None if it is gone, which does not harm the mapping.
         """
         try:
-            return _stamp(os.stat(f"{folder}/{self.file.name}")) == self.stamp if self.file else None
+            return _stamp((folder / self.file.name).stat()) == self.stamp if self.file else None
         except OSError:
             return None
 

@@ -10,6 +10,7 @@ import numpy as np
 from pepstream.proteomics import gram_filter, suffix_array
 from pepstream.proteomics.kernel import Array, tight_kernel
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_texts
+from pepstream.proteomics.sorted_sets import is_among
 from pepstream.storage.substrings import Targets
 from pepstream.substrings.policy import Size
 from pepstream.substrings.segment import Segment
@@ -53,7 +54,7 @@ class Part:
         return Size(int(lengths[self.alive].sum()), int(lengths.sum()))
 
     def without(self, ids: Array) -> "Part":
-        gone = np.isin(self.segment.ids, ids)
+        gone = is_among(self.segment.ids, ids)
         return Part(self.segment, self.alive & ~gone) if gone.any() else self
 
     def survivors(self) -> Targets:

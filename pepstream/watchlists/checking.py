@@ -5,10 +5,10 @@ import datetime
 from collections import defaultdict
 from collections.abc import Sequence
 
-import numpy as np
 from msgspec.structs import replace
 
 from pepstream.proteomics.digestion import Digest, peptides_per_residue
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.storage import substrings, watch_position, watchlists
 from pepstream.storage.connection import Connection
 from pepstream.storage.database import Snapshot
@@ -66,7 +66,7 @@ async def _touched(snapshot: Snapshot, last: WatchPosition) -> dict[int, list[st
     hashes: set[int] = set()
     async for targets in substrings.changed_targets(connection, last.revision):
         digest = await asyncio.to_thread(Digest, targets.sequences, settings)
-        hashes.update(np.unique(digest.occurrences().rows["hash"]).tolist())
+        hashes.update(distinct(digest.occurrences().rows["hash"]).tolist())
     return await watchlists.touched(connection, hashes, ids)
 
 

@@ -12,6 +12,7 @@ from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.protein_set import ChecksumMap
 from pepstream.proteomics.ragged import Ragged
 from pepstream.proteomics.ranked_taxonomy import RANK_NUMBERS, is_vague, ranked_lcas
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.unipept.replies import Row, TooLargeError
 from pepstream.storage import unipept
 from pepstream.storage.database import Snapshot
@@ -159,10 +160,7 @@ class Lineages:
         pairs = (groups.owners() << 32 | ids.astype(np.int64) + 2**31)[
             table.is_valid[rows] if only_valid else ids != 0
         ]
-        pairs.sort()
-        is_first = np.ones(len(pairs), np.bool_)
-        is_first[1:] = pairs[1:] != pairs[:-1]
-        pairs = pairs[is_first]
+        pairs = distinct(pairs)
         return Ragged((pairs & 2**32 - 1) - 2**31, pairs.searchsorted(np.arange(groups.rows + 1) << 32))
 
     async def at_ranks(self, snapshot: Snapshot, ids: Array) -> Array:
@@ -175,7 +173,7 @@ class Lineages:
         _, table = self._kept_for(snapshot)
         if (rows := table.rows_of(ids)).all():
             return table, rows
-        _check_count(len(missing := np.unique(ids[rows == 0])))
+        _check_count(len(missing := distinct(ids[rows == 0])))
         for start in range(0, len(missing), _TAXA_A_QUERY):
             table.add(await self.of(snapshot, missing[start : start + _TAXA_A_QUERY].tolist()))
             await asyncio.sleep(0)

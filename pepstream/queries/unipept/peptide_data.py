@@ -13,6 +13,7 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.row_cache import RowCache
 from pepstream.queries.unipept.annotations import ALL_KINDS, terms_of
 from pepstream.queries.unipept.contaminants import CONTAMINANTS
@@ -55,7 +56,7 @@ async def _annotations_of_matches(snapshot: Snapshot, ids: Array) -> tuple[Mappi
     """Those of the proteins that have a term or are contaminants, and which of the matches are of such proteins."""
     kept = _annotations.rows_for(snapshot)
     marks = kept.marks_up_to(int(ids.max(initial=0)))
-    unknown = np.unique(ids[marks[ids] == _UNREAD])
+    unknown = distinct(ids[marks[ids] == _UNREAD])
     for start in range(0, len(unknown), _PROTEINS_AT_ONCE):
         entries = await unipept.entries(
             snapshot.connection, unknown[start : start + _PROTEINS_AT_ONCE].tolist()
@@ -143,7 +144,7 @@ class _Filter:
             taxa, places = np.unique(batch.taxa.values, return_inverse=True)
             is_wanted = np.isin(await lineages.at_ranks(snapshot, taxa), self._taxa)
             return np.asarray(is_wanted.any(axis=1))[places]
-        entries = await unipept.entries(snapshot.connection, np.unique(batch.protein_ids.values).tolist())
+        entries = await unipept.entries(snapshot.connection, distinct(batch.protein_ids.values).tolist())
         accepted = [
             id_
             for id_, entry in entries.items()

@@ -19,12 +19,22 @@ from pepstream.queries.unipept.search import batches, cleaned
 from pepstream.substrings import View
 from schemas.unipept import Pept2Funct, PeptideSearch, PeptInfo
 
+_PEPTIDES_COUNTED_AT_ONCE = 10_000
+
 
 async def pept2ec(view: View, _: Lineages, asked: PeptideSearch) -> Pages:
     """Unlike the other routes, it answers a peptide's repeats where the peptide is first mentioned."""
-    grouped = await asyncio.to_thread(lambda: list(Counter(cleaned(asked.input)).elements()))
+    grouped = await asyncio.to_thread(_grouped, asked.input)
     async for page in _functions(view, grouped, asked, ("ec",), Style(asked.extra, domains=False)):
         yield page
+
+
+def _grouped(peptides: list[str]) -> list[str]:
+    """In parts, as one call for a long list would keep the interpreter to itself."""
+    counts: Counter[str] = Counter()
+    for start in range(0, len(peptides), _PEPTIDES_COUNTED_AT_ONCE):
+        counts.update(cleaned(peptides[start : start + _PEPTIDES_COUNTED_AT_ONCE]))
+    return [peptide for peptide, count in counts.items() for _ in range(count)]
 
 
 def pept2go(view: View, _: Lineages, asked: Pept2Funct) -> Pages:

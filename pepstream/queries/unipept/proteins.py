@@ -3,8 +3,7 @@
 import asyncio
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.unipept.annotations import (
     ALL_KINDS,
     Style,
@@ -26,7 +25,7 @@ _ACCESSIONS_A_PAGE = 1000
 
 async def pept2prot(view: View, lineages: Lineages, asked: Pept2Prot) -> Pages:
     async for batch in batches(view, asked.input, asked.equate_il, asked.cutoff, asked.tryptic):
-        taxa = await lineages.of(view.snapshot, np.unique(batch.taxa.values).tolist())
+        taxa = await lineages.of(view.snapshot, distinct(batch.taxa.values).tolist())
         yield _match_rows(batch, await batch.entries(view.snapshot, sequences=True), taxa, asked.extra)
 
 

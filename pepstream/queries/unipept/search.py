@@ -9,6 +9,7 @@ import numpy as np
 
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.ragged import Ragged
+from pepstream.proteomics.sorted_sets import distinct
 from pepstream.queries.unipept.replies import Row
 from pepstream.storage import unipept
 from pepstream.storage.database import Snapshot
@@ -49,7 +50,7 @@ class Batch:
 
     async def entries(self, snapshot: Snapshot, *, sequences: bool = False) -> list[list[Entry]]:
         """Each peptide's proteins by age, once for each match."""
-        ids = np.unique(self.protein_ids.values).tolist()
+        ids = distinct(self.protein_ids.values).tolist()
         entries = await unipept.entries(snapshot.connection, ids, sequences=sequences)
         return [[entries[id_] for id_ in sorted(row)] for row in self.protein_ids.lists()]
 

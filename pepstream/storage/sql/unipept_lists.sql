@@ -15,9 +15,10 @@ FROM (SELECT unnest(proteome_ids) AS id, taxon_id FROM protein WHERE NOT is_deco
 
 -- name: tree
 -- Each taxon with its parent, and whether its name alone makes it invalid. The patterns are those of `is_vague`.
+-- They come in many rows, as reading one huge row would hold up other requests.
 SELECT array_send(array_agg(id)), array_send(array_agg(parent_id)), array_send(array_agg((id >= 0 AND (
     name ~ $1 OR (rank = 'species' AND (name ~ $2 OR (name ~ '[0-9]' AND strpos(name, 'virus') = 0)))))::integer))
-FROM taxon;
+FROM taxon GROUP BY id >> 16;
 
 -- name: matching_taxa
 -- $2 and $3 pair NCBI's ranks with the names that replies give them.

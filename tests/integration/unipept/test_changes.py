@@ -2,10 +2,14 @@
 
 from contextlib import asynccontextmanager
 
+import pytest
 from aiohttp.test_utils import TestClient, TestServer
 
+from api import sending
 from api.app import ApiOptions, create_app
-from api.unipept import handlers
+from api.unipept import handlers, parameters
+from pepstream.eventlog import waiting
+from pepstream.substrings import index
 from schemas.protein import Protein
 from tests.support.postgres import execute
 from tests.support.samples import PARENTS, write_fasta, write_taxdump
@@ -46,6 +50,41 @@ async def test_a_new_taxonomy_shows_in_the_next_answer(stack, tmp_path):
             )
             (row,) = await answer(client, ASK)
             assert (row["taxon_id"], row["taxon_name"]) == lca
+
+
+async def test_a_process_that_relies_on_its_last_look_misses_no_change_whose_wait_has_ended(
+    stack, monkeypatch
+):
+    await stack.put(PROTEINS[0])
+    for module in (index, waiting):
+        monkeypatch.setattr(module, "TRUSTED_SECONDS", 0.7)
+    async with client_of(stack) as client:
+        for _ in range(2):  # The second request needs no snapshot.
+            assert await answer(client, "/api/v2/pept2lca?input[]=SHAREDR") == []
+        await stack.put(PROTEINS[1])
+        assert len(await answer(client, "/api/v2/pept2lca?input[]=SHAREDR")) == 1
+
+
+@pytest.mark.parametrize("odd", ["W", "WWWWWWWWWWWWWW,W", ","])
+async def test_a_long_list_is_decoded_and_its_reply_encoded_in_pieces(stack, monkeypatch, odd):
+    monkeypatch.setattr(parameters, "_BYTES_DECODED_AT_ONCE", 12)
+    monkeypatch.setattr(sending, "_ITEMS_ENCODED_WHOLE", 1)
+    await stack.put(*PROTEINS)
+    peptides = ["SHARED", "MKSHAREDK", "MRSHAREDR", "SHAREDK"]
+    async with client_of(stack) as client:
+        reply = await client.post(
+            "/api/v2/pept2lca", json={"input": [odd, *peptides, odd, *peptides], "extra": True}
+        )
+        assert [(row["peptide"], row["genus_id"]) for row in await reply.json()] == [
+            (p, None) for p in peptides * 2
+        ]
+        reply = await client.post("/api/v2/pept2lca", json={"input": [*peptides, 5]})
+        assert (reply.status, "$.input[4]" in await reply.text()) == (422, True)
+        found = await (await client.post("/v1/lca", json={"sequences": [*peptides, "WWWWW"]})).json()
+        assert ([row["sequence"] for row in found["peptides"]], found["missing"]) == (
+            peptides[1:],
+            ["SHARED", "WWWWW"],
+        )
 
 
 async def test_a_user_made_taxon_takes_its_place_in_the_lineage(stack, tmp_path):

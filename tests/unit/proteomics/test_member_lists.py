@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from pepstream.proteomics.member_lists import odd_ids, pack_ids, portions, unpack_ids
 from pepstream.proteomics.ragged import pack_ints
+from pepstream.proteomics.sorted_sets import distinct, is_among
+from pepstream.storage.set_usage import sum_by_set
 
 ids = st.one_of(st.integers(1, 40), st.integers(1, 2**31 - 1))
 lists = st.lists(st.sets(ids, max_size=12).map(sorted), max_size=8)
@@ -42,3 +44,14 @@ def test_portions_cover_every_row_once_and_only_a_single_row_is_too_heavy(weight
     found = [weights[each] for each in portions(np.array(weights, np.int64), 20)]
     assert [weight for each in found for weight in each] == weights
     assert all(sum(each) <= 20 or len(each) == 1 for each in found)
+
+
+@given(st.lists(st.tuples(st.integers(-9, 9), st.integers(-3, 3))), st.sampled_from([1, 10**8]))
+def test_sets_of_ids_and_sums_by_id_are_those_of_plain_python(pairs, spread):
+    ids, changes = np.array(pairs, np.int32).reshape(-1, 2).T
+    ids, sums = ids * spread, {}
+    for id_, change in zip(ids.tolist(), changes.tolist(), strict=True):
+        sums[id_] = sums.get(id_, 0) + change
+    assert distinct(ids).tolist() == sorted(sums)
+    assert is_among(changes, ids).tolist() == [each in sums for each in changes.tolist()]
+    assert list(zip(*sum_by_set(ids, changes), strict=True)) == sorted(sums.items())

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pepstream.proteomics import gram_filter
 from pepstream.proteomics.ragged import pack_texts
 from pepstream.storage.substrings import Targets
 from pepstream.substrings.segment import Segment, write_segment
@@ -98,3 +99,16 @@ def test_the_limit_counts_across_segments_and_skips_masked_proteins():
     assert len(set(found[0])) == 4
     assert set(found[0]) < {(2, 0), (2, 1), (3, 0), (3, 1), (3, 2)}
     assert found[1] == [(4, 0)]
+
+
+def test_the_filter_passes_every_peptide_that_is_there_and_few_others():
+    rng = random.Random(1)
+    protein, other = ("".join(rng.choices("ACDEFGHIKLMNPQRSTVWY", k=5_000)) for _ in range(2))
+    words = gram_filter.filter_of(pack_texts([protein]).values)
+
+    def passing(text, length):
+        peptides = pack_texts([text[at : at + length] for at in range(1_000)])
+        return len(gram_filter.possible(words, gram_filter.probes_of(peptides)))
+
+    assert [passing(protein.replace("L", "I"), length) for length in (5, 7, 8, 30)] == [1_000] * 4
+    assert passing(other, 15) < 30
