@@ -54,22 +54,23 @@ def converted(given: Mapping[str, str | list[str]], shape: type[_T]) -> _T:
         raise refusal_of(error) from None
 
 
-async def json_body(request: web.Request, shape: type[_T]) -> _T:
-    too_large = RefusedError(
-        413, f"the body is over the limit of {limits.MAX_BODY_BYTES:,} bytes; split the request"
-    )
-    if (request.content_length or 0) > limits.MAX_BODY_BYTES:
+async def json_body(
+    request: web.Request, shape: type[_T], most_bytes: int | None = None, most_values: int | None = None
+) -> _T:
+    most_bytes, most_values = most_bytes or limits.MAX_BODY_BYTES, most_values or limits.MAX_BODY_VALUES
+    too_large = RefusedError(413, f"the body is over the limit of {most_bytes:,} bytes; split the request")
+    if (request.content_length or 0) > most_bytes:
         raise too_large
     body = bytearray()
     try:
         async with within(limits.STALL_SECONDS, 408, "the body did not arrive within {}"):
             async for piece in request.content.iter_any():
                 body += piece
-                if len(body) > limits.MAX_BODY_BYTES:  # it came in chunks, or compressed
+                if len(body) > most_bytes:  # it came in chunks, or compressed
                     raise too_large
     except (web.RequestPayloadError, HttpProcessingError):
         raise RefusedError(400, "the body is not encoded as its headers say") from None
-    if body.count(b"{") > limits.MAX_BODY_OBJECTS or body.count(b",") > limits.MAX_BODY_VALUES:
+    if body.count(b"{") > limits.MAX_BODY_OBJECTS or body.count(b",") > most_values:
         raise RefusedError(413, "the body has more items than any request may; split the request")
     return decoded(body, shape)
 

@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from schemas.requests import Precursor as Precursor
     from schemas.requests import Tolerance as Tolerance
     from schemas.status import Status as Status
+    from schemas.summaries import Summary as Summary
+    from schemas.summaries import SummaryRow as SummaryRow
 else:
     _PUBLIC = {
         "pepstream.library.handles": "AsyncClient AsyncDatabase Client Database connect connect_async open open_async",
@@ -49,6 +51,7 @@ else:
         "schemas.replies": "Hit NamedTaxon Peptide PeptideLca ProteinEntry ProteinSummary Taxon",
         "schemas.requests": "Modification Precursor Tolerance",
         "schemas.status": "Status",
+        "schemas.summaries": "Summary SummaryRow",
     }
     _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
     __all__ = sorted(_HOMES.keys() - {"open"})  # `import *` must not hide the built-in function.

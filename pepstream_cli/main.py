@@ -15,6 +15,7 @@ COMMANDS = {
     "lookup": "Show the proteins and the LCA of peptides.",
     "search": "Find the peptides that fit precursor masses.",
     "annotate": "Add proteins and LCAs to a table of peptides.",
+    "summarize": "Add up samples by taxon or function, and compare conditions.",
     "watch": "Keep lists of peptides, and see what releases have done to them.",
     "identify": "Identify the peptides in mzML, mzXML or MGF runs.",
     "project": "Keep runs in spectra projects, and run their tasks.",

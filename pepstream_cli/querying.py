@@ -28,7 +28,7 @@ peptide_table_options = combine(
     encoding_option,
 )
 include_decoys_option = option("--include-decoys", is_flag=True, help="Also give decoys.")
-matching_options = combine(
+target_matching_options = combine(
     option(
         "--match",
         type=click.Choice(["digest", "substring"], case_sensitive=False),
@@ -37,9 +37,9 @@ matching_options = combine(
         help="In the proteins whose digest yields the peptide, or in all that contain it anywhere.",
     ),
     option("--equate-il", is_flag=True, help="Read I, J and L as one letter."),
-    include_decoys_option,
     substring_index_option,
 )
+matching_options = combine(target_matching_options, include_decoys_option)
 
 
 def matching_in(given: dict[str, Any]) -> "Matching":

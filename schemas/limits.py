@@ -25,6 +25,18 @@ MAX_PLACEMENTS = 5_000
 MAX_DIGESTED_LENGTH = 100_000
 MAX_DIGEST_PRODUCTS = 200_000
 
+MAX_SAMPLES, MAX_CONDITIONS = 1_000, 20
+MAX_SAMPLED_PEPTIDES = 2_000_000
+MAX_QUANTITIES = 50_000_000
+"""The cells that are read from one table of samples, and the peptides times the samples of all tables."""
+MAX_QUANTITY = 1e100
+"""No sum of such values overflows."""
+MAX_SUMS = 10_000_000
+"""The rows of a summary times its samples."""
+MAX_SENT_QUANTITIES = 10_000_000
+"""The peptides times the samples of a table that goes over HTTP."""
+MAX_SUMMARY_BYTES, MAX_SUMMARY_VALUES = 128 * 2**20, MAX_SENT_QUANTITIES + MAX_BODY_VALUES
+
 MAX_WATCHED_PEPTIDES = 100_000
 """On one list."""
 MAX_WATCHLISTS = 100

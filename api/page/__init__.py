@@ -1,14 +1,19 @@
 """The web page: static files that talk to `/v1`."""
 
-from importlib.util import find_spec
 from pathlib import Path
 
 from aiohttp import web
 
 from api.page.peptide_files import PeptideFiles
+from api.page_files import STATIC, plotly_script
 
-_STATIC = Path(__file__).parent / "static"
-_MEDIA_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".css": "text/css",
+    ".svg": "image/svg+xml",
+    ".tsv": "text/tab-separated-values",
+}
 _POLICY = (
     "default-src 'none'",
     "script-src 'self'",
@@ -27,14 +32,11 @@ _HEADERS = {
 
 
 def setup(app: web.Application) -> None:
-    _serve(app, "/", _STATIC / "index.html")
-    for file in _STATIC.rglob("*"):
+    _serve(app, "/", STATIC / "index.html")
+    for file in STATIC.rglob("*"):
         if file.suffix in _MEDIA_TYPES and file.suffix != ".html":
-            _serve(app, f"/page/{file.relative_to(_STATIC).as_posix()}", file)
-    package = find_spec("plotly")  # only its script is used, and importing it is slow
-    assert package and package.origin
-    script = Path(package.origin).parent / "package_data" / "plotly.min.js"
-    _serve(app, "/page/plotly.min.js", script, caching="max-age=86400")
+            _serve(app, f"/page/{file.relative_to(STATIC).as_posix()}", file)
+    _serve(app, "/page/plotly.min.js", plotly_script(), caching="max-age=86400")
     files = PeptideFiles()
     app.router.add_post("/page/peptide-file", files.handle)
     app.on_cleanup.append(files.close)

@@ -65,6 +65,7 @@ class UserOperation:
     takes_file: bool
     produces: tuple[str, ...]
     conceal: Conceal | None = None
+    reads_body: bool = False
 
     def route(self) -> web.RouteDef:
         path = self.path.replace("}", ":[^/]+}")
@@ -82,7 +83,7 @@ class UserOperation:
             _ = visit.user  # before a body is read
         asked = parsing.parameters(request, self.request)
         given: dict[str, Any] = {} if self.request is Request else {"asked": asked}
-        if self.body:
+        if self.body and not self.reads_body:
             given["body"] = await parsing.json_body(request, self.body)
         reply: web.StreamResponse | msgspec.Struct | None = await self.function(visit, **given)
         if not isinstance(reply, web.StreamResponse):
@@ -109,12 +110,13 @@ class UserRoutes:
         status: int = 200,
         guests: bool = False,
         takes_file: bool = False,
+        body: type[Request] | None = None,
         reply: type[msgspec.Struct] | None = None,
         produces: tuple[str, ...] = (),
     ) -> Callable[[_Handler], _Handler]:
         """A function that makes its own response describes it by `reply` for JSON and `produces` for the rest.
 
-        With `takes_file` the function reads the request's body itself.
+        With `takes_file`, or with a `body` that is not among its arguments, the function reads the body itself.
         """
 
         def add(function: _Handler) -> _Handler:
@@ -126,13 +128,14 @@ class UserRoutes:
                     path,
                     function,
                     types.get("asked", Request),
-                    types.get("body"),
+                    types.get("body", body),
                     returned,
                     status if returned or produces else 204,
                     guests,
                     takes_file,
                     produces,
                     self._conceal,
+                    body is not None,
                 )
             )
             return function

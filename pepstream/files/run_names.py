@@ -8,7 +8,7 @@ from pathlib import PurePath
 from pepstream.files.streams import printable
 
 _ENDINGS = re.compile(
-    r"(?i)(?<=.)(?:\.(?:mzml|mzxml|mgf|tsv|csv|txt|xlsx|parquet|tar|tgz|gz|bz2|xz|zst|zip))+\Z"
+    r"(?i)(?<=.)(?:\.(?:mzml|mzxml|mgf|tsv|csv|txt|xlsx|parquet|mztab|tar|tgz|gz|bz2|xz|zst|zip))+\Z"
 )
 
 

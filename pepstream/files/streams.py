@@ -82,6 +82,6 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
 
 
-def quoted(value: str) -> str:
+def quoted(value: str, longest: int = 40) -> str:
     """A value from a file, short and safe enough to stand in a message."""
-    return f"'{printable(value[:40])}{'...' if len(value) > 40 else ''}'"
+    return f"'{printable(value[:longest])}{'...' if len(value) > longest else ''}'"

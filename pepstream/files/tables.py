@@ -1,14 +1,14 @@
 """Tables and lists, as spreadsheets save them and people type them."""
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from pepstream.files.decoding import Text
+from pepstream.files.decoding import Text, count_lines
 from pepstream.files.limits import MAX_COLUMNS, MAX_LINE_LENGTH, MAX_LINES_IN_A_CELL
 from pepstream.files.streams import quoted
 from schemas.errors import InputError
@@ -26,6 +26,7 @@ Headings are compared by their letters and digits alone, whatever their case.
 _SEPARATORS = "\t;,|"
 _ROWS_SEARCHED = 50
 _CELLS_AT_ONCE = 100_000
+_CHARACTERS_AT_ONCE = 2**20
 _SEPARATOR_HINT = re.compile(r'"?sep=([^ \n"])"?[\t;,]*\n', re.IGNORECASE)
 _QUOTED = re.compile(r' *"((?:[^"]++|"")*+)(" *)?')
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/[AD]|NV|[A-Z/0]+[!?])")
@@ -43,6 +44,27 @@ class Batch(NamedTuple):
 
     lines: Sequence[int]
     columns: list[list[str]]
+
+
+class _Lines(Iterator[tuple[int, str]]):
+    """A text's lines with their numbers, one at a time or many in one piece."""
+
+    def __init__(self, text: Text) -> None:
+        self._blocks, self._waiting, self._done = text.blocks, deque[str](), 0
+
+    def __next__(self) -> tuple[int, str]:
+        if not self._waiting:
+            self._waiting += next(self._blocks).removesuffix("\n").split("\n")
+        self._done += 1
+        return self._done, self._waiting.popleft()
+
+    def many(self) -> tuple[range, str]:
+        """Each ends in a line feed. At the end there are none."""
+        text = "".join(f"{self._waiting.popleft()}\n" for _ in range(len(self._waiting)))
+        while len(text) < _CHARACTERS_AT_ONCE and (block := next(self._blocks, None)):
+            text += block if block.endswith("\n") else f"{block}\n"
+        first, self._done = self._done + 1, self._done + count_lines(text)
+        return range(first, self._done + 1), text
 
 
 @dataclass(frozen=True)
@@ -64,8 +86,8 @@ class Table:
     """Of a Parquet file, its columns with their types."""
     remarks: Sequence[str] = ()
     """Which sheets of a workbook are not read. This has been logged as a warning too."""
-    unsplit: Iterator[tuple[int, str]] | None = None
-    """Of delimited text, the numbered lines that `rows` has not reached."""
+    unsplit: _Lines | None = None
+    """Of delimited text, the lines that `rows` has not reached."""
     peeked: int = 0
 
     def only(self, positions: Sequence[int]) -> Iterator[Row]:
@@ -77,19 +99,19 @@ class Table:
     def batches(self, positions: Sequence[int]) -> Iterator[Batch]:
         """In place of `rows`: these columns, many rows at a time. Text is read several times as fast this way."""
         assert self.header
-        size = max(1, _CELLS_AT_ONCE // len(self.header.cells))
         if self.unsplit is None:
             rows = self.only(positions)
-            while some := list(islice(rows, size)):
+            while some := list(islice(rows, 1 + _CELLS_AT_ONCE // len(positions))):
                 yield _batch_of(some, range(len(positions)))
             return
         yield _batch_of(list(islice(self.rows, self.peeked)), positions)
-        while numbered := list(islice(self.unsplit, size)):
-            if cells := _plain_cells([line for _, line in numbered], self.separator, self.header):
-                columns = [list(map(str.strip, cells[at :: len(self.header.cells)])) for at in positions]
-                yield Batch(range(numbered[0][0], numbered[-1][0] + 1), columns)
+        for numbers, text in iter(self.unsplit.many, (range(0), "")):
+            if columns := _regular_columns(text, self.separator, self.header, positions):
+                yield Batch(numbers, columns)
             else:
-                rows = _rows_in(self.name, iter(numbered), self.separator, self.unsplit)
+                rows = _rows_in(
+                    self.name, zip(numbers, text.split("\n"), strict=False), self.separator, self.unsplit
+                )
                 yield _batch_of(list(fitted_under(self.header, rows, self.name)), positions)
 
     def peek(self, count: int) -> tuple[list[Row], "Table"]:
@@ -125,7 +147,7 @@ def read_table(
         data = (row for row in rows if not _is_comment(row) and not (hint and row.line == 1))
         return Table(text.name, separator, None, {}, data)
     separator, first, _ = max(candidates, key=lambda c: (len(c[2]), _width(c[1])))
-    lines = enumerate(text.lines(), 1)
+    lines = _Lines(text)
     rows = _rows_in(text.name, lines, separator)
     # The sample may hold only the beginning of a very wide header.
     header = next(row for row in rows if row.line == first.line)
@@ -232,22 +254,18 @@ def _batch_of(rows: Sequence[Row], positions: Sequence[int]) -> Batch:
     return Batch([row.line for row in rows], [[row.cells[at] for row in rows] for at in positions])
 
 
-def _plain_cells(lines: list[str], separator: str, header: Row) -> list[str] | None:
-    """All cells, untrimmed, if each line is one whole row of data and none needs a closer look."""
-    width, text = len(header.cells), "\n".join(lines)
-    if any(chr(odd) in text for odd in (0, *_INVISIBLE)) or {line.count(separator) for line in lines} != {
-        width - 1
-    }:
+def _regular_columns(
+    text: str, separator: str, header: Row, positions: Sequence[int]
+) -> list[list[str]] | None:
+    """None if any line needs a closer look: it may be a comment, an empty row or the header again."""
+    from pepstream.files.plain_columns import plain_columns  # Only a long table pays for importing numpy.
+
+    if any(chr(odd) in text for odd in (0, *_INVISIBLE)):
         return None
-    if '"' in text:
-        inner = f"[^{re.escape(separator)}\n]"
-        enclosing = re.findall(f'"(?<!{inner}")[^"{re.escape(separator)}\n]*"(?!{inner})', text)
-        if 2 * len(enclosing) != text.count('"'):
-            return None
-        text = text.replace('"', "")
-    cells = text.replace("\n", separator).split(separator)
-    firsts = set(map(str.strip, cells[::width]))
-    return None if firsts & {"", header.cells[0]} or "#" in "".join(firsts) else cells
+    if not (columns := plain_columns(text, separator, len(header.cells), [0, *positions])):
+        return None
+    firsts = columns.pop(0)
+    return None if "" in firsts or header.cells[0] in firsts or "#" in "".join(firsts) else columns
 
 
 def _rows_in(

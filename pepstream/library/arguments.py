@@ -3,13 +3,17 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
 
+from pepstream.files.streams import printable
 from pepstream.queries.errors import QueryError, refusal_of
-from schemas.errors import OptionError
+from pepstream.queries.summaries.options import check_options
+from schemas.errors import InputError, OptionError
 from schemas.requests import Precursor
+from schemas.summaries import Reading, Summarizing
 
 _T = TypeVar("_T")
 PrecursorLike = float | Sequence[float] | Precursor | Mapping[str, float]
@@ -38,6 +42,16 @@ def typed_options(kinds: Mapping[str, Any], given: Mapping[str, Any]) -> dict[st
         advice = "".join(f"; is `{each}` meant?" for each in get_close_matches(name, kinds, 1))
         raise OptionError(f"there is no option `{name}`{advice}")
     return {name: option(name, value, kinds[name]) for name, value in given.items() if value is not None}
+
+
+def summary_options(given: Mapping[str, Any]) -> tuple[Reading, Summarizing]:
+    """Parts the options for reading tables from those for summing them. None stands for the default."""
+    stated = {name: value for name, value in given.items() if value is not None}
+    if "intensity_columns" in stated:
+        stated["intensity_columns"] = listed(stated["intensity_columns"])
+    reading = {name: stated.pop(name) for name in Reading.__struct_fields__ if name in stated}
+    check_options(asked := checked(Summarizing, stated))
+    return checked(Reading, reading), asked
 
 
 def _as_builtin(value: Any) -> Any:
@@ -95,3 +109,13 @@ def _fields_of(precursor: Any) -> Any:
                 "charge": int(charge) if isinstance(charge, float) and charge.is_integer() else charge,
             }
     return precursor
+
+
+def existing(file: str | os.PathLike[str]) -> str:
+    """An ingest checks all first, so that a misspelt name does not leave the files before it ingested."""
+    if not isinstance(file, str | os.PathLike):
+        raise OptionError(f"{file!r:.60} is not a path; give files by their paths")
+    path = os.path.expanduser(file)  # noqa: PTH111  (`Path` would turn "" into ".")
+    if path != "-" and not (path and Path(path).exists()):
+        raise InputError(printable(path), "there is no such file; check the path")
+    return path

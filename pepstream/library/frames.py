@@ -1,8 +1,7 @@
 """Reads the peptides of a pandas or Polars data frame, and adds the columns of `annotate` to it."""
 
 import logging
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, Generic, TypeVar
 
 import narwhals.stable.v2 as nw
@@ -18,6 +17,7 @@ from pepstream.user_tables.peptide_tables import PeptideTable, peptides_in
 from schemas.errors import InputError
 from schemas.replies import Peptide
 from schemas.requests import Matching
+from schemas.summaries import as_fields
 
 _Frame = TypeVar("_Frame")
 _DECOY_PROTEINS = PREFIX + "decoy_proteins"
@@ -27,15 +27,8 @@ logger = logging.getLogger(__name__)
 
 class PeptideFrame(Generic[_Frame]):
     def __init__(self, frame: _Frame, column: str | None, notation: Notation | None) -> None:
-        try:
-            given = nw.from_native(frame, pass_through=True)
-        except nw.exceptions.DuplicateError:
-            raise QueryError("frame", "two of its columns have one name; rename one") from None
-        if not isinstance(given, nw.DataFrame | nw.LazyFrame):
-            raise QueryError("frame", f"give a pandas or Polars data frame, not a {type(frame).__name__}")
-        self._is_lazy = isinstance(given, nw.LazyFrame)
-        self._frame: nw.DataFrame[Any] = given.collect() if isinstance(given, nw.LazyFrame) else given
-        table = self._sampled(column, notation)
+        self._frame, self._is_lazy = _collected(frame)
+        table = _peptides_in(self._frame, "the frame", column, notation)
         cells = _texts(self._frame.get_column(self._frame.columns[table.column]))
         read = {cell: None if is_missing(cell) else sequence_in(cell, table.notation) for cell in set(cells)}
         self.sequences = [read[cell] for cell in cells]
@@ -44,18 +37,6 @@ class PeptideFrame(Generic[_Frame]):
             logger.warning(
                 "%d distinct cells, such as %s, cannot be read as peptides", len(odd), quoted(min(odd))
             )
-
-    def _sampled(self, column: str | None, notation: Notation | None) -> PeptideTable:
-        """The first rows show which column holds the peptides, and in which notation, as they do in a file."""
-        first = self._frame.head(ROWS_SAMPLED)
-        columns = [_texts(first.get_column(name)) for name in first.columns]
-        rows = (Row(0, list(cells)) for cells in zip(*columns, strict=True))
-        header = Row(0, list(map(str, first.columns)))
-        try:
-            named = None if column is None else str(column)
-            return peptides_in(headed_table("the frame", "text", header, rows, {}), named, notation)
-        except InputError as error:
-            raise QueryError("column", re.sub(r"--(column|notation)\b", r"`\1`", error.cause)) from None
 
     def annotated(self, peptides: Sequence[Peptide], too_short: Collection[str], how: Matching) -> _Frame:
         """Columns that an earlier call added are replaced."""
@@ -99,6 +80,43 @@ class PeptideFrame(Generic[_Frame]):
         )
         wrapped: nw.Series[Any] = nw.from_native(series, series_only=True)
         return wrapped
+
+
+def peptides_in_frame(frame: Any, name: str, column: str | None, notation: Notation | None) -> PeptideTable:
+    """The frame as a table of text, whose rows count from 1."""
+    return _peptides_in(_collected(frame)[0], name, column, notation)
+
+
+def _collected(frame: Any) -> tuple["nw.DataFrame[Any]", bool]:
+    """And whether it was lazy."""
+    try:
+        given = nw.from_native(frame, pass_through=True)
+    except nw.exceptions.DuplicateError:
+        raise QueryError("frame", "two of its columns have one name; rename one") from None
+    if not isinstance(given, nw.DataFrame | nw.LazyFrame):
+        raise QueryError("frame", f"give a pandas or Polars data frame, not a {type(frame).__name__}")
+    return (given.collect(), True) if isinstance(given, nw.LazyFrame) else (given, False)
+
+
+def _peptides_in(
+    frame: "nw.DataFrame[Any]", name: str, column: str | None, notation: Notation | None
+) -> PeptideTable:
+    """The first rows show which column holds the peptides, and in which notation, as they do in a file."""
+
+    def rows() -> Iterator[Row]:
+        for start in range(0, len(frame), ROWS_SAMPLED):
+            some = frame[start : start + ROWS_SAMPLED]
+            columns = [_texts(some.get_column(heading)) for heading in some.columns]
+            yield from (
+                Row(line, list(cells)) for line, cells in enumerate(zip(*columns, strict=True), start + 1)
+            )
+
+    header = Row(0, list(map(str, frame.columns)))
+    try:
+        named = None if column is None else str(column)
+        return peptides_in(headed_table(name, "text", header, rows(), {}), named, notation)
+    except InputError as error:
+        raise QueryError("column", as_fields(error.cause)) from None
 
 
 def _texts(series: "nw.Series[Any]") -> list[str]:

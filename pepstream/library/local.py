@@ -1,7 +1,6 @@
 """The library's queries and writes on a database that this process opens itself."""
 
 import asyncio
-import os
 import re
 from collections.abc import AsyncIterator, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
@@ -12,6 +11,7 @@ from typing import Annotated, Any, TypeVar, get_type_hints
 
 import msgspec
 
+from api.summary_files import summary_file
 from api.v1 import OPERATIONS
 from api.v1.operations import Call, Operation
 from pepstream.files.streams import printable
@@ -20,6 +20,7 @@ from pepstream.library.queries import Ask, File, Route, Writes
 from pepstream.peptides import load_block_kernels
 from pepstream.queries import lookup
 from pepstream.queries.protein_export import save_proteins
+from pepstream.queries.summaries.sums import Sums
 from pepstream.runtime.agents import Agents
 from pepstream.runtime.api_servers import index_folder
 from pepstream.runtime.database import open_database
@@ -30,9 +31,11 @@ from pepstream.runtime.producing import open_producer
 from pepstream.runtime.watchdog import stopping_postgres_if_killed
 from pepstream.storage.database import Database, Snapshot
 from pepstream.substrings import SubstringIndex, View
-from schemas.errors import InputError, NoDatabaseError, OptionError, PepstreamError
+from pepstream.user_tables.quantities import Quantities, joined
+from schemas.errors import NoDatabaseError, OptionError, PepstreamError
 from schemas.replies import Reply
 from schemas.requests import Matching, ProteinExport, Request
+from schemas.summaries import Summarizing
 from streamer.producer import Producer
 from streamer.publishing import withdraw
 
@@ -74,10 +77,10 @@ class LocalQueries(Writes):
     async def ingest(self, /, *files: File | Iterable[File], **options: Any) -> IngestReport:
         for name in options.keys() & {"lineages", "annotations"}:
             options[name] = list(
-                map(_existing, arguments.listed(() if options[name] is None else options[name]))
+                map(arguments.existing, arguments.listed(() if options[name] is None else options[name]))
             )
         chosen = IngestOptions(**arguments.typed_options(get_type_hints(IngestOptions), options))
-        paths = [_existing(each) for given in files for each in arguments.listed(given)]
+        paths = [arguments.existing(each) for given in files for each in arguments.listed(given)]
         if not paths and not chosen.lineages:
             raise OptionError("name at least one file to ingest")
         publishing = chosen.for_streamer(self._config, progress=self.progress)
@@ -110,6 +113,12 @@ class LocalQueries(Writes):
         database, _ = await self._open()
         async with database.snapshot() as snapshot:
             await save_proteins(snapshot, asked, path)
+
+    async def _summary_file(self, tables: list[Quantities], asked: Summarizing) -> bytes:
+        quantities = await asyncio.to_thread(joined, tables)
+        async with lookup.reading(*await self._open(), asked.matching) as (snapshot, view):
+            sums = await Sums.of(snapshot, view, quantities, asked)
+        return await asyncio.to_thread(summary_file, sums, asked)
 
     @asynccontextmanager
     async def _in_one_snapshot(self) -> AsyncIterator[Ask]:
@@ -182,13 +191,3 @@ async def _answer(
         return msgspec.json.decode(b"".join(pieces), type=reply)
     answer: _Reply = await operation.function(Call(snapshot, view), asked)
     return answer
-
-
-def _existing(file: File) -> str:
-    """All are checked first, so that a misspelt name does not leave the files before it ingested."""
-    if not isinstance(file, str | os.PathLike):
-        raise OptionError(f"{file!r:.60} is not a path; give files by their paths")
-    path = os.path.expanduser(file)  # noqa: PTH111  (`Path` would turn "" into ".")
-    if path != "-" and not (path and Path(path).exists()):
-        raise InputError(printable(path), "there is no such file; check the path")
-    return path

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakSet
 
+import msgspec
 from msgspec.structs import replace
 from tqdm import tqdm
 
+from pepstream.files.writing import replacing
 from pepstream.library import arguments
 from pepstream.library.arguments import PrecursorLike
 from pepstream.queries.errors import QueryError
@@ -20,10 +22,12 @@ from schemas.errors import PepstreamError
 from schemas.replies import Hit, Peptide, PeptideLca, ProteinEntry, ProteinSummary, Reply, Taxon
 from schemas.requests import Match, Modification, Request, Tolerance
 from schemas.status import Status
+from schemas.summaries import Summarizing, Summary, as_fields
 
 if TYPE_CHECKING:
     from pepstream.proteomics.notation import Notation
     from pepstream.runtime.ingest import IngestReport
+    from pepstream.user_tables.quantities import Quantities
 
 File = str | os.PathLike[str]
 _T = TypeVar("_T")
@@ -61,6 +65,10 @@ class Queries:
         raise NotImplementedError
 
     async def _save_proteins(self, asked: requests.ProteinExport, path: Path) -> None:
+        raise NotImplementedError
+
+    async def _summary_file(self, tables: list["Quantities"], asked: Summarizing) -> bytes:
+        """What `/v1/summary` answers."""
         raise NotImplementedError
 
     def _in_one_snapshot(self) -> AbstractAsyncContextManager[Ask]:
@@ -184,6 +192,35 @@ class Queries:
             "/v1/lookup", replies.LookupReply, filter(None, table.sequences), options, too_short
         )
         return await asyncio.to_thread(table.annotated, found, too_short, how)
+
+    async def summarize(self, /, tables: Any, **options: Any) -> Summary:
+        """Each sample's sums by taxon or function. `tables` is a path or a data frame, or a list or dict of them.
+
+        The options are the flags of `pepstream summarize`. `groups` is a path, or a dict from sample to condition.
+        """
+        if "format" in options:
+            raise QueryError("format", "`summarize` gives a `Summary`, and `export_summary` writes files")
+        summary = msgspec.json.decode(await self._summarized(tables, options), type=Summary)
+        summary.remarks = list(map(as_fields, summary.remarks))
+        return summary
+
+    async def export_summary(
+        self, /, path: File, tables: Any, *, format: str = "tsv", **options: Any
+    ) -> Path:
+        """Writes what `summarize` gives as `tsv`, `kraken`, `krona`, `biom`, `json` or `html`."""
+        content = await self._summarized(tables, options | {"format": format})
+        with replacing(target := Path(path).expanduser()) as partial:
+            partial.write_bytes(content)
+        return target
+
+    async def _summarized(self, tables: Any, options: dict[str, Any]) -> bytes:
+        from pepstream.library.samples import read_samples
+
+        try:
+            return await self._summary_file(*await asyncio.to_thread(read_samples, tables, options))
+        except PepstreamError as error:
+            error.args = (as_fields(str(error)),)
+            raise
 
     async def proteins(
         self, identifier: str | None = None, *, name: str | None = None, include_decoys: bool = False

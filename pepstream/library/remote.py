@@ -1,12 +1,13 @@
 """The library's queries on a server, through `/v1`."""
 
 import asyncio
+import io
 import ipaddress
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 from urllib.parse import quote
 
 import aiohttp
@@ -21,6 +22,10 @@ from schemas import limits
 from schemas.errors import OptionError, PepstreamError, ServerError
 from schemas.replies import Problem, Reply
 from schemas.requests import ProteinExport, Request
+from schemas.summaries import Summarizing, SummaryRequest
+
+if TYPE_CHECKING:
+    from pepstream.user_tables.quantities import Quantities
 
 _T = TypeVar("_T")
 _Reply = TypeVar("_Reply", bound=Reply)
@@ -71,6 +76,11 @@ class RemoteQueries(Queries):
         with replacing(path) as partial:
             await self._repeating(Route("GET", "/v1/proteins.fasta"), asked, download)
 
+    async def _summary_file(self, tables: list["Quantities"], asked: Summarizing) -> bytes:
+        sent = await asyncio.to_thread(lambda: [each.as_table() for each in tables])
+        whole = SummaryRequest(tables=sent, **msgspec.structs.asdict(asked))
+        return await self._repeating(Route("POST", "/v1/summary"), whole, aiohttp.ClientResponse.read)
+
     async def _repeating(
         self, route: Route, asked: Request, read: Callable[[aiohttp.ClientResponse], Awaitable[_T]]
     ) -> _T:
@@ -100,7 +110,7 @@ class RemoteQueries(Queries):
             self._session = aiohttp.ClientSession(timeout=_TIMEOUT, trust_env=not _is_loopback(self._url))
         path, query, body = route.path, [], None
         if route.method == "POST":
-            body = msgspec.json.encode(asked)
+            body = io.BytesIO(msgspec.json.encode(asked))  # aiohttp warns of a large body of bytes
         else:
             for name, value in msgspec.structs.asdict(asked).items():
                 if f"{{{name}}}" in path:

@@ -64,7 +64,7 @@ def read_peptide_list(
         if len(found.examples) < _LISTED_LINES:
             found.examples.append(f"line {row.line}: {quoted(row.cells[table.column])}")
 
-    _check_size(path)
+    check_unpacked_size(path, "annotate")
     with open_peptide_table(path, column, progress=False, sheet=sheet) as whole:
         table = whole.narrowed()
         found = PeptideList([], table.headings[table.column], 0, [], list(table.remarks))
@@ -87,11 +87,11 @@ def _distinct(table: PeptideTable, on_unreadable: Callable[[Row], None], if_too_
     return list(sequences)
 
 
-def _check_size(path: str) -> None:
+def check_unpacked_size(path: str, command: str) -> None:
     """Unpacking is far quicker than parsing, so this bounds the work before it starts."""
     size = 0
     too_large = InputError(
-        path, f"it unpacks to over {MAX_FILE_BYTES // 2**20} MiB; use `pepstream annotate` for it"
+        path, f"it unpacks to over {MAX_FILE_BYTES // 2**20} MiB; use `pepstream {command}` for it"
     )
     with open_content(path) as content:
         if isinstance(content, Archive) and content.workbook:

@@ -51,14 +51,15 @@ export function actionButton(label, work, selector = "button") {
   return [button, problem];
 }
 
-/** Chooses or takes a dropped file. With `over`, that element takes drops too. */
-export function fileDrop(label, onFile, { accept, over } = {}) {
-  const input = el("input.unseen", { type: "file", accept });
+/** Chooses or takes a dropped file. With `over`, that element takes drops too. With `multiple`, `onFile` gets a list. */
+export function fileDrop(label, onFile, { accept, over, multiple } = {}) {
+  const input = el("input.unseen", { type: "file", accept, multiple });
+  const take = (files) => onFile(multiple ? files : files[0]);
   const zone = el("label.drop", input, label);
   input.addEventListener("change", () => {
-    const [file] = input.files;
+    const files = [...input.files];
     input.value = ""; // or the same file, once mended, could not be chosen again
-    if (file) onFile(file);
+    if (files.length) take(files);
   });
   for (const target of over ? [zone, over] : [zone]) {
     target.addEventListener("dragover", (event) => {
@@ -71,7 +72,7 @@ export function fileDrop(label, onFile, { accept, over } = {}) {
       zone.classList.remove("over");
       if (!event.dataTransfer.files.length) return;
       event.preventDefault();
-      onFile(event.dataTransfer.files[0]);
+      take([...event.dataTransfer.files]);
     });
   }
   return zone;

@@ -6,7 +6,7 @@ import { el, fill } from "./dom.js";
 import { failure, loading } from "./states.js";
 
 const darkScheme = matchMedia("(prefers-color-scheme: dark)");
-let library = null;
+let library = window.Plotly && Promise.resolve(window.Plotly); // a report brings its own
 
 export function loadPlotly() {
   library ??= new Promise((resolve, reject) => {
@@ -29,7 +29,7 @@ export function plotText(text) {
 /** The colours of styles/base.css, as they are now. */
 export function theme() {
   const style = getComputedStyle(document.documentElement);
-  const names = ["text", "muted", "line", "surface", "accent", "good", "warning", "bad", "info"];
+  const names = ["text", "muted", "edge", "line", "surface", "accent", "good", "warning", "bad", "info"];
   const colours = Object.fromEntries(names.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]));
   return { ...colours, font: style.fontFamily, isDark: darkScheme.matches };
 }

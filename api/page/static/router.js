@@ -23,6 +23,7 @@ import list from "./views/list.js";
 import mass from "./views/mass.js";
 import peptide from "./views/peptide.js";
 import protein from "./views/protein.js";
+import samples from "./views/samples.js";
 import search from "./views/search.js";
 import signIn from "./views/sign-in.js";
 import status from "./views/status.js";
@@ -38,6 +39,7 @@ const VIEWS = new Map([
   ["taxon", ofOneThing(taxon)],
   ["mass", mass],
   ["list", list],
+  ["samples", samples],
   ["watchlists", (visit) => (visit.path.length ? watchlist : watchlists)(visit)],
   ["status", status],
   ["sign-in", signIn],

@@ -6,6 +6,7 @@ import { plotText } from "./plot.js";
 
 const RINGS = 4;
 const THINNEST_SECTOR = 1 / 1000;
+const peptidesOf = (node) => counted(node.total, "peptide");
 
 /** A sector's hue follows its angle, so neighbours differ at every zoom and relatives look alike. */
 export function sectorsAround(centre) {
@@ -24,16 +25,18 @@ export function sectorsAround(centre) {
   return sectors;
 }
 
-export function figure(centre, { surface, text, isDark }) {
+/** `amount` words a node's total, and `hues` maps ids to hues that replace the sectors' own. */
+export function figure(centre, { surface, text, isDark }, { amount = peptidesOf, hues } = {}) {
   const sectors = sectorsAround(centre);
-  const colour = ({ hue, ring }) => `hsl(${hue}, ${isDark ? 34 : 44}%, ${(isDark ? 48 : 54) + 6 * ring}%)`;
+  const colour = ({ node, hue, ring }) =>
+    `hsl(${hues?.get(node.id) ?? hue}, ${isDark ? 34 : 44}%, ${(isDark ? 48 : 54) + 6 * ring}%)`;
   const trace = {
     type: "sunburst",
     ids: sectors.map(({ node }) => String(node.id)),
     parents: sectors.map(({ node, ring }) => (ring ? String(node.parent.id) : "")),
     labels: sectors.map(({ node }) => plotText(taxonName(node))),
     values: sectors.map(({ node }) => node.total),
-    hovertext: sectors.map(({ node }) => plotText(`${node.rank} · ${counted(node.total, "peptide")}`)),
+    hovertext: sectors.map(({ node }) => plotText(`${node.rank} · ${amount(node)}`)),
     hovertemplate: "<b>%{label}</b><br>%{hovertext}<extra></extra>",
     branchvalues: "total",
     sort: false,

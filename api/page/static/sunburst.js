@@ -9,6 +9,8 @@ import { checkbox } from "./forms.js";
 import { card, tiles } from "./layout.js";
 import { taxonLink, taxonName } from "./links.js";
 import { plot } from "./plot.js";
+import { functionsCard } from "./samples/functions.js";
+import { serverSource } from "./samples/source.js";
 import { figure, sectorsAround } from "./sectors.js";
 import { deferred, empty } from "./states.js";
 import { table } from "./table.js";
@@ -30,11 +32,15 @@ const FIELDS = [
 /**
  * Looks bare sequences up, each once, and shows their taxa. It has its own loading and error states.
  *
- *   matching      `{ match, equate_il }`, as the API takes them
- *   withPeptides  false leaves out the figures and the tables of peptides
- *   zoom          `{ taxon, all_ranks }` to start with; `onZoom` gets the same on each change, as `remember` takes it
+ *   matching       `{ match, equate_il }`, as the API takes them
+ *   withPeptides   false leaves out the figures and the tables of peptides
+ *   withFunctions  true adds the table of functions
+ *   zoom           `{ taxon, all_ranks }` to start with; `onZoom` gets the same on each change, as `remember` takes it
  */
-export function taxonomyOf(sequences, { signal, matching = {}, withPeptides = true, zoom = {}, onZoom }) {
+export function taxonomyOf(
+  sequences,
+  { signal, matching = {}, withPeptides = true, withFunctions, zoom = {}, onZoom },
+) {
   const asked = [...new Set(sequences.map((sequence) => sequence.toUpperCase()))];
   return deferred(async (report) => {
     const { peptides, missing } = await lookUp(asked, matching, signal, report);
@@ -51,6 +57,7 @@ export function taxonomyOf(sequences, { signal, matching = {}, withPeptides = tr
       peptides.length
         ? explorer(peptides, taxa, { signal, zoom, onZoom, show })
         : card(null, empty("No taxa to show", hint)),
+      withFunctions && peptides.length > 0 && functionsOf(asked, matching, signal),
       withPeptides && peptides.length > 0 && found.element,
       withPeptides && missing.length > 0 && missingCard(missing, matching),
     ];
@@ -68,6 +75,13 @@ async function lookUp(sequences, matching, signal, report) {
     missing.push(...reply.too_short.map((sequence) => ({ sequence, cause: "Too short for a substring" })));
   }
   return { peptides, missing };
+}
+
+/** The list is one sample, in which each peptide counts once. */
+function functionsOf(sequences, matching, signal) {
+  const quantities = Object.fromEntries(sequences.map((sequence) => [sequence, [1]]));
+  const source = serverSource([{ measure: "peptides", samples: ["peptides"], quantities }], matching, signal);
+  return functionsCard({ ...source, valuesOf: null }, { withSamples: false });
 }
 
 function summary(asked, peptides, taxa) {

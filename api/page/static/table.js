@@ -8,7 +8,7 @@ const collator = new Intl.Collator("en", { numeric: true });
 /**
  * A column is `{ label, cell(row), key(row), numeric, wraps }`. With a `key` it can be sorted by, and `cell`
  * may be left out. `label` names the table for screen readers, and `empty` stands in for a table without rows.
- * The element has `setRows(rows)`, which keeps the order and the page.
+ * The element has `setRows(rows, empty)`, which keeps the order and the page.
  */
 export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to show." }) {
   let [order, page, sorted] = [null, 0, rows];
@@ -40,7 +40,8 @@ export function table({ label, columns, rows, pageSize = 25, empty = "Nothing to
     setRows(rows);
   }
 
-  function setRows(given) {
+  function setRows(given, ifEmpty) {
+    if (ifEmpty) fill(nothing, ifEmpty);
     rows = given;
     sorted = order
       ? rows.toSorted((a, b) => order.sign * compare(order.column.key(a), order.column.key(b)))

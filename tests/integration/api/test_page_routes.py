@@ -5,7 +5,7 @@ import io
 
 import pytest
 
-from api.page import peptide_files
+from api.v1 import table_uploads
 from pepstream.proteomics.mass import current_mass_table
 from pepstream.queries.peptide_maps import starts_of
 from pepstream.user_tables import peptide_lists
@@ -71,7 +71,7 @@ async def test_a_packed_table_gives_its_distinct_peptides_and_names_the_lines_th
 async def test_a_file_that_cannot_be_read_is_refused_by_its_own_name(
     api, monkeypatch, content, status, cause
 ):
-    for module in (peptide_files, peptide_lists):
+    for module in (table_uploads, peptide_lists):
         monkeypatch.setattr(module, "MAX_FILE_BYTES", 100)
     monkeypatch.setattr(peptide_lists, "MAX_WATCHED_PEPTIDES", 2)
     assert (await send_file(api, content, status))["detail"].startswith(cause)

@@ -20,6 +20,7 @@ const TOOLS = [
     "Peptide list",
     "Paste peptides or drop a search engine’s table, and see the taxa that they point to.",
   ],
+  ["#/samples", "Samples", "Sum a quantified table by taxon and function, and compare conditions."],
   ["#/watchlists", "Watchlists", "Learn when a release ends the uniqueness that your assay rests on."],
   ["#/projects", "Projects", "Bring a run, and see its spectra, peptides and taxa."],
 ];

@@ -1,4 +1,4 @@
-// A pasted or dropped list of peptides, and the taxa that it points to.
+// A pasted or dropped list of peptides, and the taxa and functions that it points to.
 
 import { carried, navigateCarrying, remember } from "../addresses.js";
 import { el } from "../dom.js";
@@ -71,6 +71,6 @@ export default function view(visit) {
     }),
     editor,
     state?.warning && notice("warning", state.warning),
-    taxonomyOf(sequences, { signal, matching, zoom, onZoom: remember }),
+    taxonomyOf(sequences, { signal, matching, withFunctions: true, zoom, onZoom: remember }),
   ];
 }
