@@ -1,6 +1,7 @@
 """What runs are called in a table of results."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -15,6 +16,11 @@ _ENDINGS = re.compile(
 def run_name(path: str) -> str:
     """Without folders, and without the endings of its format and compression."""
     return printable(_ENDINGS.sub("", PurePath(path).name))
+
+
+def as_seen(name: str) -> str:
+    """The same for names that differ only in a non-breaking space, or in how an accent is encoded."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")
 
 
 def run_names(paths: Sequence[str]) -> list[str]:

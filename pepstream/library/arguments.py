@@ -49,6 +49,8 @@ def summary_options(given: Mapping[str, Any]) -> tuple[Reading, Summarizing]:
     stated = {name: value for name, value in given.items() if value is not None}
     if "intensity_columns" in stated:
         stated["intensity_columns"] = listed(stated["intensity_columns"])
+    if stated.get("rank") == "superkingdom":  # NCBI's name until 2025
+        stated["rank"] = "domain"
     reading = {name: stated.pop(name) for name in Reading.__struct_fields__ if name in stated}
     check_options(asked := checked(Summarizing, stated))
     return checked(Reading, reading), asked

@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from weakref import WeakSet
 
-import msgspec
 from msgspec.structs import replace
 from tqdm import tqdm
 
-from pepstream.files.writing import replacing
 from pepstream.library import arguments
 from pepstream.library.arguments import PrecursorLike
 from pepstream.queries.errors import QueryError
@@ -22,7 +20,7 @@ from schemas.errors import PepstreamError
 from schemas.replies import Hit, Peptide, PeptideLca, ProteinEntry, ProteinSummary, Reply, Taxon
 from schemas.requests import Match, Modification, Request, Tolerance
 from schemas.status import Status
-from schemas.summaries import Summarizing, Summary, as_fields
+from schemas.summaries import Summarizing, Summary
 
 if TYPE_CHECKING:
     from pepstream.proteomics.notation import Notation
@@ -200,27 +198,18 @@ class Queries:
         """
         if "format" in options:
             raise QueryError("format", "`summarize` gives a `Summary`, and `export_summary` writes files")
-        summary = msgspec.json.decode(await self._summarized(tables, options), type=Summary)
-        summary.remarks = list(map(as_fields, summary.remarks))
-        return summary
+        return await self._summarized(tables, options, None)
 
     async def export_summary(
         self, /, path: File, tables: Any, *, format: str = "tsv", **options: Any
-    ) -> Path:
-        """Writes what `summarize` gives as `tsv`, `kraken`, `krona`, `biom`, `json` or `html`."""
-        content = await self._summarized(tables, options | {"format": format})
-        with replacing(target := Path(path).expanduser()) as partial:
-            partial.write_bytes(content)
-        return target
+    ) -> Summary:
+        """`summarize`, and writes the result as `tsv`, `kraken`, `krona`, `biom`, `json` or `html`."""
+        return await self._summarized(tables, options | {"format": format}, Path(path).expanduser())
 
-    async def _summarized(self, tables: Any, options: dict[str, Any]) -> bytes:
-        from pepstream.library.samples import read_samples
+    async def _summarized(self, tables: Any, options: dict[str, Any], path: Path | None) -> Summary:
+        from pepstream.library.samples import summarize
 
-        try:
-            return await self._summary_file(*await asyncio.to_thread(read_samples, tables, options))
-        except PepstreamError as error:
-            error.args = (as_fields(str(error)),)
-            raise
+        return await summarize(self._summary_file, tables, options, path)
 
     async def proteins(
         self, identifier: str | None = None, *, name: str | None = None, include_decoys: bool = False

@@ -1,19 +1,63 @@
-"""Reads the files and data frames that `summarize` is given."""
+"""The library's `summarize`: it reads files and data frames here, and has the database sum them."""
 
+import asyncio
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+import msgspec
+from msgspec.structs import replace
+
+from pepstream.files.writing import replacing
 from pepstream.library import arguments
 from pepstream.library.frames import peptides_in_frame
 from pepstream.queries.errors import QueryError
+from pepstream.queries.summaries.exports import exported
 from pepstream.user_tables.designs import read_groups
 from pepstream.user_tables.quantities import Quantities
 from pepstream.user_tables.sample_tables import quantities_in, read_quantities
-from schemas.summaries import Reading, Summarizing
+from schemas.errors import InputError
+from schemas.summaries import Reading, Summarizing, Summary, as_fields
+
+logger = logging.getLogger(__name__)
 
 
-def read_samples(tables: Any, options: dict[str, Any]) -> tuple[list[Quantities], Summarizing]:
+async def summarize(
+    ask: Callable[[list[Quantities], Summarizing], Awaitable[bytes]],
+    tables: Any,
+    options: dict[str, Any],
+    path: Path | None,
+) -> Summary:
+    try:
+        read, asked = await asyncio.to_thread(_read_all, tables, options)
+        summary = msgspec.json.decode(
+            await ask(read, replace(asked, format="json", sample=None)), type=Summary
+        )
+        summary.remarks = list(map(as_fields, summary.remarks))
+        if path:
+            content = await (
+                ask(read, asked)
+                if asked.format == "html"
+                else asyncio.to_thread(exported, summary, asked.format, asked.sample)
+            )
+            with replacing(path) as partial:
+                partial.write_bytes(content)
+    except (InputError, QueryError) as error:
+        error.args, error.cause = (as_fields(str(error)),), as_fields(error.cause)
+        raise
+    for remark in summary.remarks:
+        logger.log(logging.WARNING if remark.startswith("Warning") else logging.INFO, "%s", remark)
+    for each in read:
+        if each.unreadable:
+            logger.warning(
+                "%s: %d rows cannot be read as peptides, and are left out", each.name, each.unreadable
+            )
+    return summary
+
+
+def _read_all(tables: Any, options: dict[str, Any]) -> tuple[list[Quantities], Summarizing]:
     """A dict's keys stand for the names of files."""
     if isinstance(groups := options.get("groups"), str | os.PathLike):
         options = options | {"groups": read_groups(arguments.existing(groups), options.get("encoding"))}

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 
@@ -75,16 +75,25 @@ def joined(tables: Sequence[Quantities]) -> Quantities:
     if len(set(samples)) < len(samples):
         raise InputError(", ".join(paths[:5]), "two samples have the same name; rename one")
     remarks = [f"{table.name}: {remark}" for table in tables for remark in table.remarks]
-    places = {
-        each: at for at, each in enumerate(dict.fromkeys(chain.from_iterable(t.peptides for t in tables)))
-    }
-    check_size(tables[-1].name, len(places), len(samples))
-    if len(tables) == 1:
-        return replace(first, remarks=remarks)
-    values, row = np.zeros((len(samples), len(places))), 0
-    for table in tables:
-        values[row : (row := row + len(table.samples)), [places[each] for each in table.peptides]] = (
-            table.values
+    whole = first if len(tables) == 1 else _side_by_side(tables, samples)
+    check_size(first.name, len(whole.peptides), len(samples))
+    if not (is_present := np.asarray(whole.values.any(axis=0))).any():
+        raise InputError(first.name, "no peptide in it has a quantity")
+    if absent := int((~is_present).sum()):  # They would pass for support of their rows.
+        remarks.append(f"Left out for lack of a quantity in any sample: {absent:,} of the peptides")
+        whole = replace(
+            whole, peptides=list(compress(whole.peptides, is_present)), values=whole.values[:, is_present]
         )
+    return replace(whole, remarks=remarks)
+
+
+def _side_by_side(tables: Sequence[Quantities], samples: list[str]) -> Quantities:
+    peptides = list(dict.fromkeys(chain.from_iterable(each.peptides for each in tables)))
+    check_size(tables[-1].name, len(peptides), len(samples))
+    places, row = {each: at for at, each in enumerate(peptides)}, 0
+    values = np.zeros((len(samples), len(peptides)))
+    for table in tables:
+        values[row : row + len(table.samples), [places[each] for each in table.peptides]] = table.values
+        row += len(table.samples)
     unreadable = sum(each.unreadable for each in tables)
-    return Quantities(first.name, first.measure, samples, list(places), values, remarks, unreadable)
+    return replace(tables[0], samples=samples, peptides=peptides, values=values, unreadable=unreadable)

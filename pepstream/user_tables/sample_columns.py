@@ -1,7 +1,9 @@
 """Which columns of a search engine's table hold the samples and their quantities."""
 
+import fnmatch
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from pepstream.files.cells import is_missing, readings
@@ -12,7 +14,7 @@ from schemas.summaries import Measure, Reading
 
 # In each list the best comes first. A long table has one column of each, and a wide one has a column for each sample.
 _SAMPLE = (
-    *("Experiment", "Raw file", "R.FileName", "Run", "File.Name", "filename", "Spectrum File"),
+    *("Experiment", "Raw file", "R.FileName", "R.Label", "Run", "File.Name", "filename", "Spectrum File"),
     *("Sample", "Sample name", "Sample id"),
 )
 _SPECTRONAUT = (
@@ -30,16 +32,29 @@ _WIDE_INTENSITY = (
     *("(.+)(?<!MaxLFQ)(?<!Total)(?<!Unique)[ ._]Intensity", "(.+)[ ._]MaxLFQ[ ._]Intensity"),  # FragPipe
 )
 _WIDE_SPECTRA = ("(.+)(?<!Total)(?<!Unique)[ ._]Spectral[ ._]Count",)
-_SAMPLES_FOLLOW = ("spectral_angle", "Precursor.Id")
-"""Sage's lfq.tsv and DIA-NN's matrix of precursors head their last columns with the samples' names alone."""
+_BESIDE_BARE_SAMPLES = (
+    ("spectral_angle", "charge", "proteins", "q_value", "score"),
+    (
+        *(
+            "Precursor.Id",
+            "Precursor.Charge",
+            "Proteotypic",
+            "Stripped.Sequence",
+            "Modified.Sequence",
+            "Genes",
+        ),
+        *("Protein.Group", "Protein.Ids", "Protein.Names", "First.Protein.Description"),
+    ),
+)
+"""Sage's lfq.tsv and DIA-NN's matrix, each told by its first heading here. Their other headings are samples' names."""
 _SPECTRUM = ("native_id", "scannr", "Spectrum", "Scan number", "PSM_ID", "SpecId", "scan")
 _PRECURSOR = (
     *("EG.PrecursorId", "EG.ModifiedSequence", "EG.ModifiedPeptide", "FG.LabeledSequence", "FG.Charge"),
     *("Modified Peptide", "Charge"),
 )
-_NO_SAMPLE = re.compile(
+_NOT_A_SAMPLE = re.compile(
     r"(?:.*(?:score|value|mass|charge|length|count|time|probability|error|total|sum|mean|average|intensity)"
-    r"|z|mz|rt|q|pep|fdr|rank|start|end|index|id|label|missedcleavages|)"
+    r"|z|mz|rt|q|pep|fdr|rank|start|end|index|id|label|scan|spectrum|unnamed\d+|missedcleavages|)"
 )
 _OF_A_PROTEIN = re.compile(r"(?:^|\.)(?:PG|Genes)\.")
 
@@ -151,18 +166,24 @@ def _known(
 def _unlabelled(
     header: Header, sample: int | None, own: list[int], first: Sequence[Row]
 ) -> list[tuple[str, int]]:
-    """Columns that are headed by a sample's name alone: after a known heading, or in a table of nothing else."""
-    last = header.first_of(_SAMPLES_FOLLOW)
-    columns = [at for at in own if header.headings[at] and (last is None or at > last)]
-    if sample is not None or not columns:
+    """Columns that are headed by a sample's name alone: beside an engine's own, or in a table of nothing else."""
+    if sample is not None:
         return []
-    if last is None:
-        cells = (row.cells[at] for row in first[:20] for at in columns)
-        if any(_NO_SAMPLE.fullmatch(heading_key(header.headings[at])) for at in columns) or not all(
-            is_missing(cell) or readings(cell) != (None, None) for cell in cells
-        ):
-            return []
+    named = [at for at in own if header.headings[at]]
+    columns = [at for at in named if not _is_text(row.cells[at] for row in first)]
+    if engine := next((each for each in _BESIDE_BARE_SAMPLES if header.all_of(each[:1])), None):
+        columns = sorted({*columns} - {*header.all_of(engine)})
+    elif columns != named or any(_NOT_A_SAMPLE.fullmatch(heading_key(header.headings[at])) for at in columns):
+        return []
     return _distinct(header, [(header.headings[at], at) for at in columns])
+
+
+def _is_text(cells: Iterable[str]) -> bool:
+    """With something in it, and no number. A failed formula such as `#N/A` must not hide a column of numbers."""
+    filled = (cell for cell in cells if not is_missing(cell) and not cell.startswith("#"))
+    return (top := next(filled, None)) is not None and all(
+        readings(cell) == (None, None) for cell in chain([top], filled)
+    )
 
 
 def _named(
@@ -171,7 +192,7 @@ def _named(
     headings, chosen = header.headings, []
     for given in patterns:
         for pattern in [given] if given in headings else map(str.strip, given.split(",")):
-            fits = re.compile(re.sub(r"(?:\\\*)+", ".*", re.escape(pattern)), re.I | re.S).fullmatch
+            fits = re.compile(fnmatch.translate(re.sub(r"[?[]", r"[\g<0>]", pattern)), re.I).match
             found = [at for at in own if headings[at] == pattern] or [at for at in own if fits(headings[at])]
             if not found:
                 raise header.refusal(f"no column is headed {quoted(pattern)}; correct --intensity-columns")

@@ -8,7 +8,7 @@ import numpy as np
 
 from pepstream.files.cells import is_missing
 from pepstream.files.quantities import QuantityReader
-from pepstream.files.run_names import run_name
+from pepstream.files.run_names import as_seen, run_name
 from pepstream.files.streams import quoted
 from pepstream.files.tables import Batch, Row, headed_table
 from pepstream.proteomics.kernel import Array
@@ -22,6 +22,7 @@ from schemas.errors import InputError
 from schemas.summaries import Reading
 
 _UNREADABLE = "left out as unreadable"
+_ADDED_AGAIN = "with the same peptide, sample and quantity as an earlier one, and added to it"
 _LONGEST_NAME = 500
 
 
@@ -70,6 +71,7 @@ class _Reader:
         self._peptides: dict[str, int] = {}
         self._by_cell: dict[str, int] = {}
         self._runs: dict[str, int] = {"": 0} if columns.sample is None else {}
+        self._spellings: dict[str, str] = {}
         self._labels = list(dict.fromkeys(label for label, _ in columns.quantities)) or [""]
         self._parts: list[tuple[Array, Array, list[Array]]] = []
         self._hashes: list[Array] = []
@@ -84,24 +86,21 @@ class _Reader:
         runs, is_kept = self._runs_of(cells, len(lines)), self._unmarked(cells, lines)
         peptides = self._peptides_of(cells[self._table.column], lines, is_kept)
         is_kept &= peptides >= 0
+        check_size(self._table.name, len(self._peptides), len(self._runs) * len(self._labels))
         if not is_kept.all():
             kept = is_kept.tolist()
-            cells, lines = (
-                {at: list(compress(each, kept)) for at, each in cells.items()},
-                list(compress(lines, kept)),
-            )
-        if (runs[is_kept] < 0).any():
-            raise InputError(
-                self._table.name, "the row names no sample; add it", lines[int(runs[is_kept].argmin())]
-            )
+            cells = {at: list(compress(each, kept)) for at, each in cells.items()}
+            lines = list(compress(lines, kept))
+            peptides, runs = peptides[is_kept], runs[is_kept]
+        if (runs < 0).any():
+            raise InputError(self._table.name, "the row names no sample; add it", lines[int(runs.argmin())])
         headings = self._header.headings
         values = [self._numbers.read(headings[at], cells[at], lines) for _, at in self._columns.quantities]
-        self._parts.append((peptides[is_kept], runs[is_kept], values or [np.ones(len(lines))]))
+        self._parts.append((peptides, runs, values or [np.ones(len(lines))]))
         if self._seeks_repeats:
-            identities = zip(peptides[is_kept].tolist(), *(cells[at] for at in self._identity), strict=True)
+            identities = zip(peptides.tolist(), *(cells[at] for at in self._identity), strict=True)
             self._hashes.append(np.fromiter(map(hash, identities), np.int64, len(lines)))
         self._rows += len(batch.lines)
-        check_size(self._table.name, len(self._peptides), len(self._runs) * len(self._labels))
         if self._rows * max(1, len(values)) > limits.MAX_QUANTITIES:
             cause = f"it has over {limits.MAX_QUANTITIES:,} quantities; split it by sample"
             raise InputError(self._table.name, cause, batch.lines[-1])
@@ -139,9 +138,12 @@ class _Reader:
         """-1 for a row without one. A sample whose rows are all left out is still a sample."""
         if self._columns.sample is None:
             return np.zeros(rows, np.int32)
-        for run in filter(None, dict.fromkeys(column := cells[self._columns.sample])):
-            self._runs.setdefault(run, len(self._runs))
-        return _looked_up(self._runs, column)
+        column, indexes = cells[self._columns.sample], {}
+        for run in filter(None, dict.fromkeys(column)):
+            indexes[run] = self._runs.setdefault(
+                self._spellings.setdefault(as_seen(run), run), len(self._runs)
+            )
+        return _looked_up(indexes, column)
 
     def _unmarked(self, cells: dict[int, list[str]], lines: Sequence[int]) -> Array:
         is_kept = np.ones(len(lines), bool)
@@ -185,9 +187,7 @@ class _Reader:
         has_value = np.concatenate([np.any(np.array(values) > 0, axis=0) for _, _, values in self._parts])
         repeats = int((has_value & ~is_first).sum())
         if self._columns.repeated_by is None:
-            self._noted["with the same peptide, sample and quantity as an earlier one, and added to it"] = (
-                repeats
-            )
+            self._noted[_ADDED_AGAIN] = repeats
             return repeat(True)
         self._noted["left out as repeating a quantity"] = repeats
         return iter(np.split(is_first, np.cumsum([len(each) for each in self._hashes])))
@@ -195,19 +195,19 @@ class _Reader:
     def _remarks(self) -> Iterable[str]:
         header, columns = self._header, self._columns
         used = [f"peptides from {header.listed([self._table.column])}"]
-        used += [] if columns.sample is None else [f"samples from {header.listed([columns.sample])}"]
+        if columns.sample is not None:
+            used.append(f"samples from {header.listed([columns.sample])}")
+        elif self._labels == [""]:
+            used.append("all of one sample")
         if positions := [at for _, at in columns.quantities]:
-            used.append(
-                f"{'presence' if columns.measure == 'peptides' else columns.measure} from {header.listed(positions)}"
-            )
+            taken = "presence" if columns.measure == "peptides" else columns.measure
+            used.append(f"{taken} from {header.listed(positions)}")
         else:
-            used.append(
-                "each row counts as a spectrum" if columns.measure == "spectra" else "each counts once"
-            )
+            used.append("each row is a spectrum" if columns.measure == "spectra" else "each counts once")
         yield f"{_rows(self._rows)}: {'; '.join(used)}"
         for said, count in (+self._noted).items():
             yield f"{_rows(count)} {said}{self._first_unreadable * (said == _UNREADABLE)}"
-        if [at for _, at in header.wide(["(reporter.+)"])] and not self._seeks_repeats:
+        if header.wide(["(reporter intensity.+)"]) and not self._seeks_repeats:
             yield "its reporter ions are not used; --intensity-columns makes samples of them"
         if header.all_of(["native_id"]) and header.all_of(["taxon_lca"]):
             yield "`identify` reads I as L for its LCAs, which --equate-il does here"

@@ -31,7 +31,7 @@ def _choice(*choices: str) -> "click.Choice[str]":
 @option("--by", type=_choice(*get_args(By)), default="taxon", show_default=True, help="What the rows are.")
 @option(
     "--rank",
-    type=_choice(*RANKS),
+    type=_choice(*RANKS, "superkingdom"),
     metavar="RANK",
     help="Only this rank, such as genus, and two rows for the rest.",
 )
@@ -88,15 +88,18 @@ def command(
     FILE is a table of MaxQuant, FragPipe, Sage, DIA-NN, Spectronaut or `identify`, or any table or list that
     `annotate` reads; - is standard input. A file that names no samples is one sample.
     """
+    import asyncio
+
     from msgspec.structs import replace
 
     from api.summary_files import summary_file
     from pepstream.files.writing import replacing
+    from pepstream.queries.lookup import load_kernels
     from pepstream.queries.summaries.exports import exported
     from pepstream.queries.summaries.sums import Sums
     from pepstream.runtime.process import reuse_memory, run
     from pepstream.user_tables.designs import read_groups
-    from pepstream.user_tables.quantities import joined
+    from pepstream.user_tables.quantities import Quantities, joined
     from pepstream.user_tables.sample_tables import read_quantities
 
     how = matching_in(given | {"include_decoys": False})
@@ -104,9 +107,12 @@ def command(
     if len({Path(each).resolve() for each in files}) < len(files):
         raise click.UsageError("a file is given twice, and its quantities would count twice")
 
+    def read() -> Quantities:
+        return joined([read_quantities(each, reading, progress=sys.stderr.isatty()) for each in files])
+
     async def write() -> int:
         asked = replace(options, groups=read_groups(groups, reading.encoding) if groups else {})
-        quantities = joined([read_quantities(each, reading, progress=sys.stderr.isatty()) for each in files])
+        quantities, _ = await asyncio.gather(asyncio.to_thread(read), asyncio.to_thread(load_kernels))
         async with open_for_matching(config, how) as (snapshot, view):
             sums = await Sums.of(snapshot, view, quantities, asked)
         summary = sums.summary(asked)
@@ -146,7 +152,8 @@ def _write_each(summary: "Summary", form: str, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     taken = set()
     for number, sample in enumerate(summary.samples, 1):
-        name = re.sub(r"[^\w.-]+", "_", sample)[-60:].strip("._-") or "sample"
+        name = sample.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
+        name = re.sub(r"[^\w.-]+", "_", name)[-60:].strip("._-") or "sample"
         name += f"~{number}" * (name.casefold() in taken)
         taken.add(name.casefold())
         with replacing(path := folder / f"{name}.{form}.txt") as partial:

@@ -39,7 +39,7 @@ async def test_a_dropped_table_leads_to_plots_to_their_peptides_and_to_downloads
         ["Eukaryota22.0144.511", "Bacteria1-2.0028", "Matched nothing13"]
     )
 
-    await page.get_by_label("Find a function").fill("visual")
+    await page.get_by_label("Find a function").fill("photo")
     dialog = page.get_by_role("dialog")
     for control, title in (
         (page.locator(".barlayer .point").first, f"Eukaryota: 2 peptides in {MARKUP}"),
@@ -48,7 +48,7 @@ async def test_a_dropped_table_leads_to_plots_to_their_peptides_and_to_downloads
             page.locator(".sunburstlayer text", has_text="All organisms").last,
             "All organisms: 3 peptides in 2024-01",
         ),
-        (button(rows(page, "Functions"), "visual perception"), "visual perception: 2 peptides"),
+        (button(rows(page, "Functions"), "photoreceptor activity"), "photoreceptor activity: 2 peptides"),
     ):
         await control.click(force=True)
         await expect(dialog.get_by_role("heading")).to_contain_text(title)
@@ -67,8 +67,8 @@ async def test_a_dropped_table_leads_to_plots_to_their_peptides_and_to_downloads
     await visit(offline, report.as_uri())
     await expect(offline.locator(".xtick", has_text="</script><img")).to_have_count(2)
     await expect(offline.locator(".sunburstlayer .trace")).to_have_count(2)
-    await offline.get_by_label("Find a function").fill("visual")
-    await button(rows(offline, "Functions"), "visual perception").click()
+    await offline.get_by_label("Find a function").fill("photo")
+    await button(rows(offline, "Functions"), "photoreceptor activity").click()
     await expect(rows(offline, "Peptides behind it")).to_contain_text(["SAAIYNPVIYIMMNK", "NPLGDDEASATVSK"])
 
 

@@ -153,7 +153,16 @@ def small(tmp_path):
         (OF_GENUS, 5, 5, 5, 5),
         (OF_300, 50, 1, 9, 7),
     ]
-    return write(tmp_path / "small.tsv", [("peptide", *SAMPLES), *rows, (NOWHERE, 4.75, 1, 1, None)])
+    return write(
+        tmp_path / "small.tsv",
+        [("peptide", *SAMPLES), *rows, (NOWHERE, 4.75, 1, 1, None), ("IIWWIIK", 0, 0, 0, 0)],
+    )
+
+
+def saved(db, table, form, **options):
+    path = table.with_suffix(f".{form}")
+    assert db.export_summary(path, table, format=form, **options).samples == SAMPLES
+    return path
 
 
 def sums_in(summary):
@@ -296,7 +305,7 @@ def test_frames_give_what_files_give_and_mistakes_name_the_keyword(local, remote
             == db.summarize([pl.read_csv(small, separator="\t").lazy()]).cells()
             == expected
         )
-        assert db.summarize({"x": frame[["peptide"]], "y": frame[["peptide"]][:1]}).rows[0].values == [4, 1]
+        assert db.summarize({"x": frame[["peptide"]], "y": frame[["peptide"]][:1]}).rows[0].values == [5, 1]
         for options, message in (
             ({"rnak": "genus"}, "rnak: this query has no such field"),
             ({"by": "go", "rank": "genus"}, "leave `rank` out"),
@@ -310,9 +319,9 @@ def test_frames_give_what_files_give_and_mistakes_name_the_keyword(local, remote
                 db.summarize(small, **options)
 
 
-def test_biom_format_loads_the_file_and_its_columns_add_up(remote, small, tmp_path):
+def test_biom_format_loads_the_file_and_its_columns_add_up(remote, small):
     for options in ({}, {"rank": "species"}):
-        table = biom.load_table(remote.export_summary(tmp_path / "t.biom", small, format="biom", **options))
+        table = biom.load_table(saved(remote, small, "biom", **options))
         assert (list(table.ids()), list(table.sum("sample"))) == (SAMPLES, [100, 27, 16, 18])
         assert table.get_value_by_ids("200", "=a1") == 10.25
         assert table.metadata("200", "observation")["taxonomy"] == [
@@ -324,14 +333,13 @@ def test_biom_format_loads_the_file_and_its_columns_add_up(remote, small, tmp_pa
             "g__Taxon 20",
             "s__Taxon 200",
         ]
-    table = biom.load_table(remote.export_summary(tmp_path / "t.biom", small, format="biom", by="ec"))
+    table = biom.load_table(saved(remote, small, "biom", by="ec"))
     assert table.metadata("2.7.1.40", "observation")["name"] == "pyruvate kinase"
 
 
-def test_kraken_and_krona_hold_one_sample(remote, small, tmp_path):
+def test_kraken_and_krona_hold_one_sample(remote, small):
     kraken, krona = (
-        remote.export_summary(tmp_path / form, small, format=form, sample="=a1").read_text().splitlines()
-        for form in ("kraken", "krona")
+        saved(remote, small, form, sample="=a1").read_text().splitlines() for form in ("kraken", "krona")
     )
     assert kraken == [
         "  4.75\t5\t5\tU\t0\tunclassified",
@@ -354,7 +362,7 @@ def test_kraken_and_krona_hold_one_sample(remote, small, tmp_path):
     with pytest.raises(
         pepstream.QueryError, match="kraken is of one sample; with `sample`, name one of '=a1'"
     ):
-        remote.export_summary(tmp_path / "none", small, format="kraken")
+        saved(remote, small, "kraken")
 
 
 async def test_the_routes_take_a_file_and_then_its_table_and_refuse_past_their_limits(
@@ -374,6 +382,8 @@ async def test_the_routes_take_a_file_and_then_its_table_and_refuse_past_their_l
             each for at in reply["rows"][0]["peptide_sets"] for each in reply["peptide_sets"][at]["sequences"]
         ]
         assert sorted(behind) == [OF_200, OF_201, OF_GENUS]
+        text = await api.post("/v1/summary", tables=[table], rank="genus", format="tsv")
+        assert text.endswith("\tMatched nothing\t\t4.75\t1\t1\t\n")
         for quantities in ({OF_200: [1]}, {"A[+1]K": [1] * 4}, {OF_200: [-1] * 4}, {}):
             assert (
                 "quantities"

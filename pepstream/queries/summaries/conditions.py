@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 
 import numpy as np
 
-from pepstream.files.run_names import run_name
+from pepstream.files.run_names import as_seen, run_name
 from pepstream.files.streams import quoted
 from pepstream.proteomics import differential
 from pepstream.proteomics.kernel import Array
@@ -115,4 +115,4 @@ def _samples_by_condition(samples: list[str], asked: Summarizing) -> dict[str, l
 
 
 def _short(sample: str) -> str:
-    return _INSTRUMENT_ENDING.sub("", run_name(PureWindowsPath(sample).name))
+    return _INSTRUMENT_ENDING.sub("", run_name(PureWindowsPath(as_seen(sample)).name))

@@ -65,6 +65,7 @@ ENGINES = {
     f" | s3 x {A} 3 1.5 | s4 x {C} 2 4 | s5 y {A} 2 5",
     "Sage's wide": f"peptide charge proteins q_value score spectral_angle x y | {A} 2 P1 0 1 1 1 5 | {A} 3 P1 0 1 1 2 0"
     " | C[+57.0214]CCCK 2 P1;rev_P2 0 1 1 4 0 | DDDDK 2 rev_P1;rev_P2 0 1 1 1 1 | EEEEK 2 P1;sp|Cont_P2|B 0 1 1 1 1",
+    "Sage's, rearranged": f"x score spectral_angle peptide y charge Note | 3 1 1 {A} 5 2 ok | 4 1 1 {C} 0 2 .",
     "Sage's long": f"peptide is_decoy filename intensity | {A} false x 3 | {C} false x 4"
     f" | {A} false y 5 | {C} true y 1",
     "DIA-NN's report": "File.Name Run PG.Quantity Stripped.Sequence Precursor.Id Precursor.Quantity"
@@ -128,6 +129,11 @@ def test_any_other_table_is_read_by_named_columns(read):
     assert by_sample(read(wide, intensity_columns=["Intensity*"])) == BOTH
     labelled = read(f"peptide Run t1 t2 | {A} x 1 2 | {A} y 3 4", intensity_columns=["t*"])
     assert by_sample(labelled) == {"x: t1": {A: 1}, "x: t2": {A: 2}, "y: t1": {A: 3}, "y: t2": {A: 4}}
+
+
+def test_names_that_look_the_same_are_one_sample(read):
+    text = f"peptide,run,intensity\n{A},é 1,1\n{A},e\u0301\xa01,2\n"
+    assert by_sample(read(text.encode())) == {"é 1": {A: 3}}
 
 
 def test_files_stand_side_by_side_and_their_samples_are_never_merged(read):
