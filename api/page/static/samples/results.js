@@ -125,13 +125,13 @@ function atRank(summary, source, shown, signal) {
       toggle("As shares", "isRelative", barPlot),
       toggle("With unresolved and unmatched", "withRemainders", barPlot),
     ),
-    barPlot,
+    el("div.wide-plot", barPlot),
     largest.length > 0 && [
       part(
         some ? `The ${largest.length} largest` : "Heat map",
         toggle("Against each taxon’s mean", "isCentred", heatPlot),
       ),
-      heatPlot,
+      el("div.wide-plot", heatPlot),
     ],
     rowTable(summary, "Taxa", show),
   ];

@@ -127,22 +127,16 @@ function samplesCard() {
   const control = select({ name: "control" }, []);
   const offerControls = () => {
     const conditions = [...new Set(samples.map((each) => each.condition).filter(Boolean))];
-    const chosen =
-      [control.value, settings?.control].find((each) => conditions.includes(each)) ?? conditions.at(-1);
-    fill(control, [
-      ...select(
-        {},
-        conditions.map((each) => [each, each]),
-        chosen,
-      ).options,
-    ]);
-    control.value = chosen ?? "";
+    fill(
+      control,
+      conditions.map((each) => new Option(each, each)),
+    );
+    control.value = conditions.includes(settings?.control) ? settings.control : conditions.at(-1);
     control.disabled = !conditions.length;
   };
   const condition = (sample) => {
     const oninput = (event) => {
       sample.condition = event.target.value.trim();
-      control.value = "";
       offerControls();
     };
     return el("input", { value: sample.condition, "aria-label": `Condition of ${sample.name}`, oninput });
