@@ -142,8 +142,8 @@ class PeptideUpdater:
     async def _is_gathering(self, connection: Connection, build: Build, backlog: Backlog) -> bool:
         """Whether to wait for more revisions.
 
-        During a large load, one sorted pass over all of it is far cheaper than a pass over each part. A release of
-        any size also gets one pass, so that its summary counts each peptide once.
+        During a large load, one run for all of it is far cheaper than a run for each part. A release of
+        any size also gets one run, so that its summary counts each peptide once.
         """
         if not 0 < backlog.residues < self._residues_a_run(build) or backlog.oldest_age > _LONGEST_GATHERING:
             return False
