@@ -34,7 +34,7 @@ from pepstream.proteomics.set_layout import LARGEST_SMALL_SET, LONGEST_OWN_LIST,
 from pepstream.proteomics.sorted_sets import distinct, is_among
 from pepstream.storage import locks, protein_sets, revisions, set_members, taxonomy
 from pepstream.storage.builds import Build
-from pepstream.storage.connection import Connection, commit_without_waiting
+from pepstream.storage.connection import Connection
 from pepstream.storage.database import Database
 from pepstream.storage.locks import Lock
 from pepstream.storage.set_describer import Description, SetDescriber
@@ -137,12 +137,8 @@ class SetResolver:
     async def _write(
         self, sets: EditedSets | PatchedSets, is_decoy: Array, peptides: Array, *, are_new: bool
     ) -> Array:
-        """In a short transaction of its own, so that no slice waits for another's long one.
-
-        It need not wait for the disk: the commit of the first slice that uses these sets does so for both.
-        """
+        """In a short transaction of its own, so that no slice waits for another's long one."""
         async with self._database.transaction(self._build) as connection:
-            await commit_without_waiting(connection)
             await locks.take(connection, Lock.SETS, self._build.id)
             now = (await revisions.head(connection)).number
             as_of = self._revision if isinstance(sets, PatchedSets) else now

@@ -34,11 +34,6 @@ async def allow_table_scans(connection: Connection) -> None:
     await connection.execute(settings + "SET LOCAL plan_cache_mode = force_custom_plan")
 
 
-async def commit_without_waiting(connection: Connection) -> None:
-    """A crash may then undo this transaction, unless an ordinary commit has followed it."""
-    await connection.execute("SET LOCAL synchronous_commit = off")
-
-
 def is_connection_failure(error: BaseException) -> bool:
     """Whether the server went away, is not back yet, or is read-only, as in the middle of a failover."""
     if isinstance(error, asyncpg.InterfaceError):  # a connection that broke earlier, and was used again

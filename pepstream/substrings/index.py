@@ -183,6 +183,7 @@ class SubstringIndex:
         await asyncio.to_thread(load_kernels)
         pause = _TEND_SECONDS
         while True:
+            self._confirmed = None  # or it would keep replaced segments on the disk
             try:
                 async with self._keeping:
                     is_merge_due = await self._keeper.tend()
