@@ -19,7 +19,7 @@ from pepstream.eventlog.log import (
 from pepstream.storage import committed_offsets, locks, workers
 from pepstream.storage.builds import LogKind
 from pepstream.storage.committed_offsets import Offsets, Span
-from pepstream.storage.connection import allow_table_scans
+from pepstream.storage.connection import plan_bulk_joins
 from pepstream.storage.database import Database
 from pepstream.storage.literals import integer_array
 from pepstream.storage.locks import Lock
@@ -102,7 +102,7 @@ class EmbeddedLog:
             for (topic,) in await connection.fetch(SQL["dirty_topics"]):
                 async with connection.transaction():
                     if await locks.try_take(connection, Lock.COMPACTION):
-                        await allow_table_scans(connection)
+                        await plan_bulk_joins(connection)
                         freed = await connection.fetchval(
                             SQL["compact"], topic, applied.get(topic, [2**62])[0]
                         )

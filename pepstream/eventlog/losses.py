@@ -10,7 +10,7 @@ from typing import NamedTuple
 from pepstream.eventlog.log import EVERY_OFFSET, EventLog, Ranges
 from pepstream.storage import committed_offsets
 from pepstream.storage.builds import Build
-from pepstream.storage.connection import allow_table_scans
+from pepstream.storage.connection import plan_bulk_joins
 from pepstream.storage.database import Database
 from pepstream.storage.named_sql import load_sql
 from schemas.events import TAXONOMY_SOURCE
@@ -46,7 +46,7 @@ async def find_losses(database: Database, log: EventLog, old: Build, new: Build)
     ]
     async with database.session() as session:
         async with session.transaction():
-            await allow_table_scans(session)
+            await plan_bulk_joins(session)
             await session.execute(SQL["compare"].format(**schemas))
         if await session.fetch(SQL["by_source"]):
             everything: Ranges = {("proteins", each.partition): EVERY_OFFSET for each in stored}

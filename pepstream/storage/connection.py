@@ -34,6 +34,15 @@ async def allow_table_scans(connection: Connection) -> None:
     await connection.execute(settings + "SET LOCAL plan_cache_mode = force_custom_plan")
 
 
+async def plan_bulk_joins(connection: Connection) -> None:
+    """Like `allow_table_scans`, for queries that join whole tables.
+
+    The statistics of a table that has just grown can promise one row, and a nested loop would then take quadratic time.
+    """
+    await allow_table_scans(connection)
+    await connection.execute("SET LOCAL enable_nestloop = off")
+
+
 def is_connection_failure(error: BaseException) -> bool:
     """Whether the server went away, is not back yet, or is read-only, as in the middle of a failover."""
     if isinstance(error, asyncpg.InterfaceError):  # a connection that broke earlier, and was used again

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import asyncpg
 
 from pepstream.storage import builds
-from pepstream.storage.connection import Connection, allow_table_scans
+from pepstream.storage.connection import Connection, plan_bulk_joins
 from pepstream.storage.literals import integer_array
 from pepstream.storage.named_sql import load_sql
 
@@ -78,7 +78,7 @@ class StagingTables:
     async def settle(self, source: str) -> Difference:
         """Compares the source with the files, which are taken to be all of it."""
         async with self._active_build():
-            await allow_table_scans(self._session)
+            await plan_bulk_joins(self._session)
             await self._session.execute(SQL["settle"])
             await self._session.execute(SQL["find_dropped"], source)
             (counts,) = await self._session.fetch(SQL["counts"])
@@ -107,7 +107,7 @@ class StagingTables:
     async def _stream(self, query: str, *arguments: Any) -> AsyncIterator[list[asyncpg.Record]]:
         # A held cursor outlives its transaction, so the session stays free for the caller between batches.
         async with self._session.transaction():
-            await allow_table_scans(self._session)
+            await plan_bulk_joins(self._session)
             await self._session.execute(f"DECLARE {query} CURSOR WITH HOLD FOR {SQL[query]}", *arguments)
         while rows := await self._session.fetch(f"FETCH {_ROWS_AT_ONCE} FROM {query}"):
             yield rows

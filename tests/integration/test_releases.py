@@ -12,8 +12,11 @@ from schemas.errors import InputError, PepstreamError
 from schemas.protein import Protein
 from streamer.publishing import PublishOptions, publish_file
 from streamer.release import ReleaseOptions, publish_release
+from tests.support.commands import eventually
 from tests.support.model import Model
+from tests.support.postgres import fetch
 from tests.support.samples import related_proteins, write_fasta, write_taxdump, write_uniprot_text
+from tests.support.stack import running_stack
 
 PROTEINS = related_proteins(20)
 NEXT = [
@@ -204,3 +207,27 @@ async def test_the_embedded_log_keeps_one_event_a_key_after_compaction(stack):
     await stack.delete("P00000")
     await stack.log.compact()
     assert await stack.fetch("SELECT count(*) FROM pepstream_log.event WHERE topic = 'proteins'") == [(20,)]
+
+
+async def test_compaction_reads_the_log_a_few_times_even_if_its_statistics_are_from_before_a_load(config):
+    async with running_stack(config) as stack:
+        await stack.fetch("ALTER TABLE pepstream_log.event SET (autovacuum_enabled = off)")
+        await stack.log.append("dead-letters", [(b"%d" % number, bytes(500)) for number in range(2_000)])
+        await stack.fetch("ANALYZE pepstream_log.event")
+        await stack.put(*related_proteins(3_000) * 2)
+
+    def scans():
+        others = "SELECT FROM pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
+        eventually(lambda: not fetch(config.database, others))  # A session reports its scans when it ends.
+        return fetch(
+            config.database, "SELECT seq_scan + idx_scan FROM pg_stat_user_tables WHERE relname = 'event'"
+        )[0][0]
+
+    before = await asyncio.to_thread(scans)
+    async with running_stack(config) as stack:
+        await stack.log.compact()
+    assert 0 < await asyncio.to_thread(scans) - before < 30
+    assert (
+        fetch(config.database, "SELECT count(*) FROM pepstream_log.event WHERE topic = 'proteins'")[0][0]
+        == 3_000
+    )
