@@ -49,7 +49,9 @@ RESIDUES_A_RUN = 4_000_000_000
 PEPTIDES_A_RUN = 1_200_000_000
 RESIDUES_A_PASS = 200_000_000
 PEPTIDES_A_PASS = 60_000_000
-"""A run that is larger than one pass goes through a scratch file."""
+"""A larger run goes through a scratch file."""
+_SPILLED_SHARE = 8
+"""Its passes are smaller by this factor, so that a pass's residues stay in the processor's cache."""
 PEPTIDES_AT_ONCE = 2_000_000
 """With the size of a pass, this bounds the agent's memory whatever the size of the backlog."""
 _PEPTIDES_WORTH_SHARING = 40_000
@@ -172,18 +174,18 @@ class PeptideUpdater:
         return self._run
 
     async def _digest(self, connection: Connection, build: Build, first: int, last: int) -> DigestedChanges:
-        spilled = None
+        async def digested(after: int, end: int) -> ChangeDigest:
+            changes = await revisions.changes(connection, after, end)
+            return await asyncio.to_thread(ChangeDigest, [changes], build.settings, self._writers)
+
+        most = _residues_a_pass(build)
+        if await revisions.run_end(connection, first, most, last) == last:
+            return await digested(first, last)
+        spilled = SpilledDigest(self._scratch, build.settings, self._writers)
         while first < last:
-            end = await revisions.run_end(connection, first, _residues_a_pass(build), last)
-            changes = await revisions.changes(connection, first, end)
-            digest = await asyncio.to_thread(ChangeDigest, [changes], build.settings, self._writers)
-            if end == last and not spilled:
-                return digest
-            spilled = spilled or SpilledDigest(self._scratch, build.settings, self._writers)
-            await asyncio.to_thread(spilled.add, digest)
+            end = await revisions.run_end(connection, first, most // _SPILLED_SHARE, last)
+            await asyncio.to_thread(spilled.add, await digested(first, end))
             first = end
-            del changes, digest
-        assert spilled
         await asyncio.to_thread(spilled.finish)
         return spilled
 

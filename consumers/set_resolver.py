@@ -90,7 +90,8 @@ class SetResolver:
             peptides, rows = peptides[~is_plain], rows[~is_plain]
             needed = distinct(rows)
             for portion in list(set_members.light_portions(heads.layout.take(needed))) or [needed]:
-                if len(some := np.sort(np.append(unstored, peptides[is_among(rows, needed[portion])]))):
+                if len(some := np.append(unstored, peptides[is_among(rows, needed[portion])])):
+                    some.sort(kind="stable")  # This kind only has to merge the two ascending lists.
                     await edit(heads.take(needed[portion]), some)
                 unstored = unstored[:0]  # they went with the first portion
         return after

@@ -127,11 +127,13 @@ async def ingest(
             await agents.wait()
         raise
     if wait:
+        await agents.catch_up()
+    if not producer.dry_run:  # The agents write the peptides meanwhile.
+        await retrying(producer.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
+    if wait:
         await agents.wait()
         if (release := report.release) and release.added + release.changed + release.deleted:
             report.peptides = await _peptide_summary(producer, release)
-    if not producer.dry_run:
-        await retrying(producer.log.compact, "Compacting the log", patience=COMMAND_PATIENCE)
     return report
 
 
