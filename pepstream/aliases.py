@@ -76,7 +76,8 @@ async def _store_of(connection: Any) -> Any:
 
 async def _by_keys(connection: Any, mass: Any, hashes: Any) -> Any:
     """Use pepstream.peptides.peptide_store(build).by_keys."""
-    return await (await _store_of(connection)).by_keys(connection, mass, hashes)
+    found = await (await _store_of(connection)).by_keys(connection, mass, hashes)
+    return found._replace(sequences=found.sequences.texts())
 
 
 async def _in_ranges(

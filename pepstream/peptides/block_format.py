@@ -296,7 +296,16 @@ def _find(
         count = _get(buffer, start + _CHECKSUM, 4)
         entry = 0 if is_whole[pair] else _seek(buffer, start, count, low_mass[pair], low_hash[pair])
         record = start + _get(buffer, start + _HEADER + _ENTRY * entry + 16, 4)
-        for _ in range(entry * _STRIDE, count):
+        row, step = entry * _STRIDE, 0 if is_whole[pair] else _STRIDE // 2
+        while step > 1:  # Stepping over a record is far quicker than weighing it.
+            ahead = record
+            for _ in range(step if row + step < count else 0):
+                ahead = _after(buffer, ahead)
+            mass = water + _weigh(buffer, ahead, weights)
+            if ahead > record and _compare(buffer, ahead, mass, low_mass[pair], low_hash[pair]) < 0:
+                row, record = row + step, ahead
+            step //= 2
+        for _ in range(row, count):
             is_within = True
             if not is_whole[pair]:
                 mass = water + _weigh(buffer, record, weights)

@@ -29,7 +29,7 @@ class PackedStore:
 
     async def by_keys(self, connection: Connection, mass: Array, hashes: Array) -> Candidates:
         if not len(mass):
-            return Candidates(mass, NO_ROWS.set_ids, [])
+            return Candidates(mass, NO_ROWS.set_ids, NO_ROWS.sequences)
         order = np.argsort(mass)
         mass, hashes = mass[order], hashes[order]
         states = await tiers.states(connection, int(mass[0]), int(mass[-1]))
@@ -42,7 +42,7 @@ class PackedStore:
             if start < stop
         ]
         asked, found = await self._reader(connection).read(KeyRanges(mass, hashes, mass, hashes), slices)
-        return Candidates(order[asked], found.set_ids, found.peptides.sequences.texts())
+        return Candidates(order[asked], found.set_ids, found.peptides.sequences)
 
     async def in_ranges(
         self, connection: Connection, lows: Array, highs: Array, most: int, holding: Sequence[str] = ()

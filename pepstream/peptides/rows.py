@@ -46,7 +46,7 @@ class RowStore:
             SQL["candidates"], _literal(mass[order]), _literal(hashes[order])
         )
         asked = order[from_array(numbers, np.int64) - 1]
-        return Candidates(asked, from_array(set_ids, np.int32), text.split(",") if text else [])
+        return Candidates(asked, from_array(set_ids, np.int32), _between_commas(text))
 
     async def in_ranges(
         self, connection: Connection, lows: Array, highs: Array, most: int, holding: Sequence[str] = ()
@@ -55,10 +55,7 @@ class RowStore:
         ((set_ids, joined),) = await connection.fetch(
             SQL["in_ranges"], _literal(lows), _literal(highs), most, patterns
         )
-        text = joined + b"," if joined else b""
-        commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
-        letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)
-        sequences = Ragged(letters, np.append(0, commas - np.arange(len(commas))))
+        sequences = _between_commas(joined)
         return PeptideRows(peptide_keys(sequences, self._masses)[0], from_array(set_ids, np.int32), sequences)
 
     def scan(self, connection: Connection, part: Slice) -> AsyncIterator[StoredPeptides]:
@@ -163,6 +160,13 @@ class PeptideWriter:
                     await copy_in(
                         self._connection, _table(part), ("mass", "hash", "set_id", "sequence"), encoded
                     )
+
+
+def _between_commas(joined: bytes | None) -> Ragged:
+    text = joined + b"," if joined else b""
+    commas = np.flatnonzero(np.frombuffer(text, np.uint8) == ord(","))
+    letters = np.frombuffer(bytearray(text.translate(None, b",")), np.uint8)
+    return Ragged(letters, np.append(0, commas - np.arange(len(commas))))
 
 
 def _literal(values: Array) -> str:

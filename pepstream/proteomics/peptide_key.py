@@ -26,6 +26,26 @@ def peptide_keys(sequences: Ragged, masses: MassTable) -> tuple[Array, Array]:
     return mass, hashes
 
 
+def are_alike(found: Ragged, wanted: Ragged, rows: Array, *, equates_il: bool) -> Array:
+    """Whether each found sequence spells the wanted one in its row, since two peptides may share a key."""
+    is_alike = np.empty(found.rows, np.bool_)
+    _compare(*found, *wanted, rows, equates_il, is_alike)
+    return is_alike
+
+
+@kernel
+def _compare(
+    found: Array, offsets: Array, wanted: Array, starts: Array, rows: Array, equates_il: bool, is_alike: Array
+) -> None:
+    for at, row in enumerate(rows):
+        one, other = found[offsets[at] : offsets[at + 1]], wanted[starts[row] : starts[row + 1]]
+        is_same = len(one) == len(other)
+        for place in range(len(one) if is_same else 0):
+            a, b = one[place], other[place]
+            is_same &= AS_LEUCINE[a] == AS_LEUCINE[b] if equates_il else a == b
+        is_alike[at] = is_same
+
+
 @kernel
 def _keys(residues: Array, offsets: Array, weights: Array, water: int, mass: Array, hashes: Array) -> None:
     for row in range(len(mass)):

@@ -240,8 +240,9 @@ def _collect(
     high: Array,
 ) -> Array:
     out = np.empty((3, np.minimum(high - low, room).sum()), np.int32)
-    count = 0
-    for peptide in np.flatnonzero(low < high):
+    located, count = np.flatnonzero(low < high), 0
+    out[0, :1] = _warm_rows(suffixes, starts, blocks, alive, low[located])
+    for peptide in located:
         start, end = offsets[peptide], offsets[peptide + 1]
         for at in range(low[peptide], high[peptide]):
             if room[peptide] == 0:
@@ -259,6 +260,15 @@ def _collect(
                 count += 1
                 room[peptide] -= 1
     return out[:, :count].copy()
+
+
+@kernel
+def _warm_rows(suffixes: Array, starts: Array, blocks: Array, alive: Array, firsts: Array) -> int:
+    """Reads what these suffixes will need, in steps without a branch, so that the processor waits for all at once."""
+    rows, total = blocks[suffixes[firsts] >> _BLOCK_BITS], 0
+    for row in rows:
+        total += starts[row] + alive[row]
+    return total
 
 
 @kernel

@@ -5,7 +5,6 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import asynccontextmanager
 from itertools import chain
 from math import inf
-from operator import eq
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from pepstream.peptides import peptide_store
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.lca import lowest_common_ancestors
 from pepstream.proteomics.member_lists import differences, pack_ids, portions, unpack_ids
-from pepstream.proteomics.peptide_key import equate_il, peptide_keys
+from pepstream.proteomics.peptide_key import are_alike, equate_il, peptide_keys
 from pepstream.proteomics.protease import missed_cleavages
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints, pack_texts
 from pepstream.proteomics.sorted_sets import distinct
@@ -47,6 +46,7 @@ def load_kernels() -> None:
     """A service calls this in a thread when it starts: a kernel's first call would hold up its event loop."""
     packed = pack_texts(["K"]).take(np.zeros(1, np.int64))
     peptide_keys(packed, MassTable(0, {}))
+    are_alike(packed, packed, np.zeros(1, np.int64), equates_il=False)
     missed_cleavages(packed, "trypsin")
     packed.padded()
     ids = pack_ints([[1]]).take(np.zeros(1, np.int64))
@@ -232,11 +232,9 @@ async def _containing(sequences: Sequence[str], how: Matching, view: View | None
 
 
 async def _stored(snapshot: Snapshot, sequences: Sequence[str], how: Matching) -> _Matches:
-    keys = peptide_keys(pack_texts(sequences), snapshot.settings.masses)
+    keys = peptide_keys(packed := pack_texts(sequences), snapshot.settings.masses)
     asked, set_ids, stored = await peptide_store(snapshot.build).by_keys(snapshot.connection, *keys)
-    if how.equate_il:
-        sequences, stored = (equate_il(",".join(each)).split(",") for each in (sequences, stored))
-    is_match = np.fromiter(map(eq, map(sequences.__getitem__, asked.tolist()), stored), np.bool_, len(asked))
+    is_match = are_alike(stored, packed, asked, equates_il=how.equate_il)
     if not how.include_decoys:
         is_match &= set_ids > 0
     found = (2 * asked + (set_ids < 0))[is_match]

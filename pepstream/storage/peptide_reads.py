@@ -29,7 +29,7 @@ class Candidates(NamedTuple):
 
     asked: Array
     set_ids: Array
-    sequences: list[str]
+    sequences: Ragged
 
 
 class PeptideRows(NamedTuple):

@@ -25,8 +25,8 @@ from schemas.errors import PepstreamError
 
 _TEND_SECONDS = 0.5
 _LONGEST_PAUSE_SECONDS = 60
-_FEW_SEGMENTS, _FEW_SEARCHES, _FEW_PLACES = 64, 10_000, 100_000
-"""Up to these, a search takes a few milliseconds at most, and handing it to a thread would be much of that."""
+_FEW_SEGMENTS, _FEW_SEARCHES, _FEW_PLACES = 64, 50_000, 100_000
+"""Up to these, a search takes about ten milliseconds at most, and handing it to a thread would be much of that."""
 
 logger = logging.getLogger(__name__)
 

@@ -31,7 +31,7 @@ WITH removed AS (DELETE FROM {table} RETURNING *) {columns} FROM removed;
 
 -- name: candidates
 -- Whole columns as single values. The caller confirms each sequence, since two may share a key.
-SELECT array_send(array_agg(wanted.number)), array_send(array_agg(p.set_id)), string_agg(p.sequence, ',')
+SELECT array_send(array_agg(wanted.number)), array_send(array_agg(p.set_id)), textsend(string_agg(p.sequence, ','))
 FROM unnest($1::text::bigint[], $2::text::bigint[]) WITH ORDINALITY AS wanted(mass, hash, number)
 JOIN peptide p USING (mass, hash);
 
