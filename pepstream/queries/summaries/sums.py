@@ -10,6 +10,7 @@ import numpy as np
 from pepstream.proteomics.kernel import Array
 from pepstream.proteomics.ragged import Ragged, offsets_of, pack_ints
 from pepstream.proteomics.ranked_taxonomy import RANK_NUMBERS
+from pepstream.proteomics.rollup import items_below, sum_of_rows
 from pepstream.queries.errors import QueryError
 from pepstream.queries.summaries.assignment import Assignment, assign
 from pepstream.queries.summaries.conditions import Conditions
@@ -144,15 +145,9 @@ class Sums:
             [[numbers[each] for each in assignment.ancestors.get(id_, ())] for id_ in terms]
         )
         own = pack_ints([[numbers[each] for each in assignment.sets[at][1]] for at in self._lcas])
-        above = ancestors.take(own.values.astype(int))
-        pairs = above.values.astype(int) << 32
-        pairs |= np.repeat(np.array(list(self._lcas), np.int32)[own.owners()], above.lengths)
-        pairs.sort()
-        pairs = pairs[np.append(True, pairs[1:] != pairs[:-1])[: len(pairs)]]
-        borders = np.searchsorted(pairs, np.arange(1, len(terms)) << 32)
-        kept = self._supported(
-            dict(zip(terms, np.split(pairs & 2**32 - 1, borders), strict=False)), min_peptides
-        )
+        sets, borders = items_below(own, ancestors)
+        below = np.split(np.array(list(self._lcas), int)[sets], borders[1:-1])
+        kept = self._supported(dict(zip(terms, below, strict=False)), min_peptides)
         return [_Row(id_, terms[id_].name, terms[id_].category, sets) for id_, sets in kept.items()]
 
     def _supported(self, rows: Mapping[_Id, Array | list[int]], min_peptides: int) -> dict[_Id, Array]:
@@ -169,7 +164,7 @@ class Sums:
     def _summed(self, rows: Sequence[_Row], tested: int, with_peptides: bool) -> list[SummaryRow]:
         sums, summed = np.zeros((len(rows), self._values.shape[1])), []
         for row, values in zip(rows, sums, strict=True):
-            values[:] = self._values.take(row.sets, axis=0).sum(axis=0)
+            values[:] = sum_of_rows(self._values, row.sets)
             each = SummaryRow(row.id, row.name, row.category, self._count(row.sets), with_gaps(values))
             if self._conditions.comparisons:
                 each.differences = self._conditions.medians(self._peptides.take(row.sets).values)
