@@ -5,6 +5,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --co
 # Generated examples depend on the order of sets as well as on their seeds.
 TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 PYTHONHASHSEED=0
 
+# The tests often wait for a server, so one process more than there are cores keeps those busy.
+PARALLEL := --numprocesses $(shell expr `getconf _NPROCESSORS_ONLN` + 1) --maxprocesses 4 --dist loadfile
+
 .PHONY: test-cluster demo install test test-quick lint kernels
 
 demo: install
@@ -16,7 +19,7 @@ kernels: .venv/installed-dev
 	$(TESTING) $(BIN)/python -m tests.support.kernels
 
 test: kernels
-	$(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder --durations 15
+	$(TESTING) $(BIN)/pytest $(PARALLEL) --no-loadscope-reorder --durations 15
 
 test-cluster: kernels
 	$(TESTING) $(BIN)/python -m tests.long.cluster_faults
@@ -26,7 +29,7 @@ QUICK := tests/unit tests/migration/test_aliases.py tests/integration/library/te
 	$(addprefix tests/integration/,test_proteins.py test_releases.py test_taxonomy.py api/test_peptides.py api/test_search.py)
 
 test-quick: .venv/installed-dev
-	$(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -k 'not kafka and not packed' $(QUICK)
+	$(TESTING) $(BIN)/pytest $(PARALLEL) -k 'not kafka and not packed' $(QUICK)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -16,7 +16,7 @@ import numpy as np
 from msgspec.structs import replace
 from pyteomics import mass
 
-from benchmarks.bench import SOURCE, Bench, timed
+from benchmarks.bench import REPEATS, SOURCE, Bench, timed
 from benchmarks.corpus import mutated, with_changes, write_fasta
 from pepstream.peptides import peptide_store
 from pepstream.runtime.config import Config
@@ -118,11 +118,13 @@ async def request_rate(
         async def client(waiting: list[bytes]) -> int:
             return sum([len(await post(http, url, body)) for body in waiting])
 
-        for _ in ("to warm the caches", "to measure"):
+        times = []
+        for _ in range(1 + REPEATS):  # The first pass warms the caches.
             started = time.perf_counter()
             answered = await asyncio.gather(*(client(bodies[number::clients]) for number in range(clients)))
+            times.append(time.perf_counter() - started)
     assert sum(answered) > sum(map(len, bodies))
-    return len(peptides) / (time.perf_counter() - started)
+    return len(peptides) / statistics.median(times[1:])
 
 
 async def _mass_searches(address: str, peptides: list[str]) -> dict[str, float]:

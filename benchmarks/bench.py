@@ -24,6 +24,8 @@ from schemas.settings import Digestion, Layout, Settings
 from tests.support.commands import Pepstream
 
 SOURCE = "--source=bench"
+REPEATS = 3
+"""The floors, the corpus's ingest and the rates are each the median of so many."""
 _SHARE_HELD_ALREADY = 50
 
 

@@ -2,12 +2,13 @@
 
 import asyncio
 import shutil
+import statistics
 import time
 
 import asyncpg
 import numpy as np
 
-from benchmarks.bench import Bench
+from benchmarks.bench import REPEATS, Bench
 from pepstream.proteomics.peptide_key import peptide_keys
 from pepstream.proteomics.ragged import pack_texts
 from pepstream.runtime.embedded_postgres import EmbeddedPostgres
@@ -18,14 +19,16 @@ _LOOK_UP = "SELECT set_id, sequence FROM unnest($1::bigint[], $2::bigint[]) k(ma
 
 
 def floors(bench: Bench) -> None:
-    data = bench.folder / "floor"
-    shutil.rmtree(data, ignore_errors=True)
-    with (server := EmbeddedPostgres(data)).in_use():
-        asyncio.run(_measure(bench, server.url))
+    data, runs = bench.folder / "floor", []
+    for _ in range(REPEATS):
+        shutil.rmtree(data, ignore_errors=True)
+        with (server := EmbeddedPostgres(data)).in_use():
+            runs.append(asyncio.run(_measure(bench, server.url)))
     shutil.rmtree(data)
+    bench.note(**{name: statistics.median(run[name] for run in runs) for name in runs[0]})
 
 
-async def _measure(bench: Bench, url: str) -> None:
+async def _measure(bench: Bench, url: str) -> dict[str, float]:
     found = bench.peptides()
     set_ids = np.ones(len(found.mass), np.int32)
     rows = encode_rows([numbers(found.mass), numbers(found.hash), numbers(set_ids), found.sequences])
@@ -50,4 +53,4 @@ async def _measure(bench: Bench, url: str) -> None:
             assert len(await connection.fetch(_LOOK_UP, *batch)) >= len(batch[0])
     rate = len(mass) / (time.perf_counter() - started)
     await connection.close()
-    bench.note(write_floor=seconds, floor_bytes=size / len(set_ids), read_floor=rate)
+    return {"write_floor": seconds, "floor_bytes": size / len(set_ids), "read_floor": rate}

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from benchmarks.bench import SOURCE, Bench, timed
+from benchmarks.bench import REPEATS, SOURCE, Bench, timed
 from benchmarks.corpus import grown, with_changes, write_changed_taxdump, write_fasta
 from pepstream.runtime.config import Config
 from pepstream.runtime.database import open_database
@@ -41,14 +41,19 @@ def build(bench: Bench) -> None:
     timed(bench.folder / "compiling", "ingest", DEMO_TAXDUMP, DEMO_PROTEINS, f"--layout={bench.layout}")
     shutil.rmtree(bench.folder / "compiling")
     _, taxonomy = bench.seed("seed")
-    with bench.copy_of("seed") as data:
-        timing = timed(data, "ingest", bench.protein_file, SOURCE)
-        peptides = Pepstream(data_dir=data).status()["counts"]["peptides"]
-        with (server := EmbeddedPostgres(data)).in_use():
-            _note_disk(bench, server.url, peptides, "")
-        shutil.rmtree(bench.folder / bench.own("corpus"), ignore_errors=True)
-        data.rename(bench.folder / bench.own("corpus"))
-        data.mkdir()
+    corpus, timings = bench.folder / bench.own("corpus"), []
+    for _ in range(REPEATS):
+        shutil.rmtree(corpus, ignore_errors=True)
+        with bench.copy_of("seed") as data:
+            timings.append(timed(data, "ingest", bench.protein_file, SOURCE))
+            data.rename(corpus)
+            data.mkdir()
+    timing, peptides = (
+        sorted(timings)[REPEATS // 2],
+        Pepstream(data_dir=corpus).status()["counts"]["peptides"],
+    )
+    with (server := EmbeddedPostgres(corpus)).in_use():
+        _note_disk(bench, server.url, peptides, "")
     bench.note(taxonomy_load=taxonomy.seconds, build=timing.seconds, build_memory=timing.peak_bytes)
     bench.note(proteins=len(bench.proteins), peptides=peptides)
 
