@@ -18,7 +18,8 @@ from pepstream.storage.named_sql import load_sql
 SQL = load_sql("set_usage")
 USUAL_PEPTIDES = 1
 """How many a set has that has no row in `set_usage`."""
-UNUSED_SETS_A_LIST = 10_000
+UNUSED_SETS_A_LIST = 2_500
+"""Writers wait while one list is removed, which takes about 15 ms."""
 _CHANGES_AT_ONCE = 8_000_000
 _SETS_FOLDED_AT_ONCE = 16_000_000
 _COUNTS_AT_ONCE = 500_000
