@@ -41,10 +41,13 @@ def unipept(bench: Bench) -> None:
 
 
 def unipept_tenfold(bench: Bench) -> None:
+    """The corpus is asked again right afterwards, since the machine's speed may have changed during the ingest."""
     path = write_fasta(bench.folder / "grown.fasta", grown(bench.proteins, 10 * len(bench.proteins)))
     with bench.copy_of("seed") as data:
         timed(data, "ingest", path, SOURCE)
         bench.note(pept2lca_tenfold=rates(bench, Pepstream(data_dir=data), "pept2lca")["pept2lca"])
+    corpus = Pepstream(data_dir=bench.folder / bench.own("corpus"))
+    bench.note(pept2lca_onefold=rates(bench, corpus, "pept2lca")["pept2lca"])
     path.unlink()
 
 

@@ -17,8 +17,8 @@ def unipept_rows(f: Mapping[str, float]) -> Iterator[Row]:
     ):
         rate = f[f"packed_{name}"]
         yield work, f"{rate / 1e3:.3g} k/s, {rate / first:.3g} ×", rate / first, f"≥ {limit} ×", limit
-    share = f["packed_pept2lca_tenfold"] / f["packed_pept2lca"]
-    measured = f"{f['packed_pept2lca_tenfold'] / 1e3:.0f} k/s, {share:.2f} of today's"
+    share = f["packed_pept2lca_tenfold"] / f["packed_pept2lca_onefold"]
+    measured = f"{f['packed_pept2lca_tenfold'] / 1e3:.0f} k/s, {share:.2f} of the corpus's"
     yield "`pept2lca` on ten times the corpus", measured, share, "≥ 0.33", 1 / 3
     stalls = {
         name.removeprefix("packed_stall_"): f[name] * 1e3 for name in list(f) if "packed_stall_" in name
