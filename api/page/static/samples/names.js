@@ -19,7 +19,9 @@ export function shortened(samples) {
   const isShared = (at) => words.every((each) => each.length > 1 && each.at(at) === words[0].at(at));
   while (isShared(0)) for (const each of words) each.shift();
   while (isShared(-1)) for (const each of words) each.pop();
-  return words.map((each) => each.join(""));
+  const names = words.map((each) => each.join(""));
+  const trimmed = names.map((name) => name.replace(/(?<=.)[_ /\\-]$/, ""));
+  return new Set(trimmed).size === names.length ? trimmed : names;
 }
 
 /** Each name without its replicate's number. Empty unless that leaves several conditions, one of them repeated. */
