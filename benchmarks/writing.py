@@ -48,10 +48,8 @@ def build(bench: Bench) -> None:
             timings.append(timed(data, "ingest", bench.protein_file, SOURCE))
             data.rename(corpus)
             data.mkdir()
-    timing, peptides = (
-        sorted(timings)[REPEATS // 2],
-        Pepstream(data_dir=corpus).status()["counts"]["peptides"],
-    )
+    timing = sorted(timings)[REPEATS // 2]
+    peptides = Pepstream(data_dir=corpus).status()["counts"]["peptides"]
     with (server := EmbeddedPostgres(corpus)).in_use():
         _note_disk(bench, server.url, peptides, "")
     bench.note(taxonomy_load=taxonomy.seconds, build=timing.seconds, build_memory=timing.peak_bytes)

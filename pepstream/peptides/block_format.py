@@ -298,12 +298,13 @@ def _find(
         record = start + _get(buffer, start + _HEADER + _ENTRY * entry + 16, 4)
         row, step = entry * _STRIDE, 0 if is_whole[pair] else _STRIDE // 2
         while step > 1:  # Stepping over a record is far quicker than weighing it.
-            ahead = record
-            for _ in range(step if row + step < count else 0):
-                ahead = _after(buffer, ahead)
-            mass = water + _weigh(buffer, ahead, weights)
-            if ahead > record and _compare(buffer, ahead, mass, low_mass[pair], low_hash[pair]) < 0:
-                row, record = row + step, ahead
+            if row + step < count:
+                ahead = record
+                for _ in range(step):
+                    ahead = _after(buffer, ahead)
+                mass = water + _weigh(buffer, ahead, weights)
+                if _compare(buffer, ahead, mass, low_mass[pair], low_hash[pair]) < 0:
+                    row, record = row + step, ahead
             step //= 2
         for _ in range(row, count):
             is_within = True

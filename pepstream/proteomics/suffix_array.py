@@ -241,6 +241,7 @@ def _collect(
 ) -> Array:
     out = np.empty((3, np.minimum(high - low, room).sum()), np.int32)
     located, count = np.flatnonzero(low < high), 0
+    # The sum is stored only so that the compiler keeps the reads. No occurrence is counted for it.
     out[0, :1] = _warm_rows(suffixes, starts, blocks, alive, low[located])
     for peptide in located:
         start, end = offsets[peptide], offsets[peptide + 1]

@@ -19,7 +19,7 @@ SQL = load_sql("set_usage")
 USUAL_PEPTIDES = 1
 """How many a set has that has no row in `set_usage`."""
 UNUSED_SETS_A_LIST = 2_500
-"""Writers wait while one list is removed, which takes about 15 ms."""
+"""Writers wait while one list is removed, so a longer list would delay small changes."""
 _CHANGES_AT_ONCE = 8_000_000
 _SETS_FOLDED_AT_ONCE = 16_000_000
 _COUNTS_AT_ONCE = 500_000
